@@ -1,0 +1,33 @@
+//! The one thing that a policy judges.
+
+use bytes::Bytes;
+
+use crate::Params;
+
+/// A REST request, an MCP tool call, a model request, or a function that a model proposes.
+#[derive(Clone, Debug, Default)]
+pub struct Call {
+    /// `<upstream>.<name>` or `function.<name>`.
+    pub operation: String,
+    /// The HTTP method; empty for a tool or a function.
+    pub method: String,
+    pub params: Params,
+    /// Bytes that the params do not show, such as an upload. An approval is bound to them too.
+    pub unseen: Option<Bytes>,
+    /// The most that a model request can use. It is reserved before the call and settled after.
+    pub spend: Option<Spend>,
+}
+
+/// Tokens and money. Money is in billionths of a US dollar, so that it is exact.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Spend {
+    pub tokens: u64,
+    /// `None` for a model that has no price.
+    pub nano_usd: Option<u64>,
+}
+
+/// Whether an agent's text is short and plain enough to stand in a header, a log or a reason.
+pub fn is_plain_id(text: &str) -> bool {
+    (1..=128).contains(&text.len())
+        && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.:".contains(&b))
+}

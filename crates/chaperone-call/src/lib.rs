@@ -1,0 +1,16 @@
+//! Call, Params and Verdict: the words that the other crates share.
+
+mod call;
+mod clock;
+mod field;
+pub mod json;
+mod number;
+mod value;
+mod verdict;
+
+pub use call::{Call, Spend, is_plain_id};
+pub use clock::{Clock, Timestamp};
+pub use field::{FieldPath, FieldPathError, Found};
+pub use number::Number;
+pub use value::{File, Object, Params, Value};
+pub use verdict::{ApprovalNotice, Checks, Control, Refusal, RuleSource, Verdict};

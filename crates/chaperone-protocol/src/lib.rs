@@ -1,0 +1,1 @@
+//! REST, model APIs, MCP and SSE, to and from calls.

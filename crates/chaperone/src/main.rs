@@ -1,0 +1,3 @@
+//! A security proxy for AI agents.
+
+fn main() {}
