@@ -16,6 +16,25 @@ pub struct Call {
     pub unseen: Option<Bytes>,
     /// The most that a model request can use. It is reserved before the call and settled after.
     pub spend: Option<Spend>,
+    /// The conversation that a model request carries, in order.
+    pub said: Vec<Said>,
+}
+
+/// One piece of a conversation with a model. The model's own prose is left out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Said {
+    System(String),
+    User(String),
+    /// A function call that the model proposed earlier. The name has no `function.` before it.
+    Proposed {
+        function: String,
+        arguments: Params,
+    },
+    /// What a function gave back, or an attached document. The name is empty if it is not known.
+    Result {
+        function: String,
+        text: String,
+    },
 }
 
 /// Tokens and money. Money is in billionths of a US dollar, so that it is exact.

@@ -1,1 +1,4 @@
 //! REST, model APIs, MCP and SSE, to and from calls.
+
+pub mod splice;
+pub mod sse;
