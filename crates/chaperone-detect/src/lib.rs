@@ -1,1 +1,6 @@
 //! Pure functions over text: patterns, addresses, provenance, personal data and injection.
+
+pub mod danger;
+pub mod folders;
+pub mod hosts;
+pub mod sql;
