@@ -1,1 +1,23 @@
 //! Shared state behind one interface: embedded or Redis.
+//!
+//! Each kind of state has a module that adds its methods to [`Store`] and holds both of its sides.
+//! `embedded` and `link` are the plumbing that those sides stand on.
+
+mod counters;
+mod embedded;
+mod error;
+mod link;
+mod records;
+mod roster;
+mod store;
+#[cfg(test)]
+mod testing;
+
+pub use counters::{Admission, Claim, Correction};
+pub use error::StoreError;
+pub use records::{MAX_RECORD_BYTES, Record};
+pub use roster::entries::{
+    Entry, Freeze, IssuedKey, Lockout, Revocation, SigningKey, ToolPin, VaultSecret,
+};
+pub use roster::snapshot::Roster;
+pub use store::Store;
