@@ -1,0 +1,46 @@
+-- For wrk: POSTs that all differ, with a new session every 100 calls.
+-- Arguments: key, body, prompt (percent-encoded, may be empty), number of the first call.
+
+local key, body, prompt, call
+local threads = {}
+failures = 0
+
+function setup(thread)
+  table.insert(threads, thread)
+end
+
+function init(args)
+  key, body, prompt, call = args[1], args[2], args[3], tonumber(args[4])
+end
+
+function request()
+  call = call + 1
+  local numbers = { CALL = call, SESSION = math.floor(call / 100) }
+  local function fill(text)
+    return (text:gsub("@(%u+)@", numbers))
+  end
+  return wrk.format("POST", nil, {
+    ["Authorization"] = "Bearer " .. key,
+    ["Content-Type"] = "application/json",
+    ["X-Session-ID"] = "session-" .. numbers.SESSION,
+    ["X-User-Prompt"] = prompt ~= "" and fill(prompt) or nil,
+  }, fill(body))
+end
+
+function response(status, _, answer)
+  if status ~= 200 then
+    if failures == 0 then
+      io.stderr:write(status, " ", answer or "", "\n")
+    end
+    failures = failures + 1
+  end
+end
+
+function done(summary, latency)
+  local errors = summary.errors
+  local failed = errors.connect + errors.read + errors.write + errors.timeout
+  for _, thread in ipairs(threads) do
+    failed = failed + thread:get("failures")
+  end
+  print(summary.requests, failed, latency:percentile(50), latency:percentile(99))
+end
