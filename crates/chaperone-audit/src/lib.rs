@@ -1,1 +1,17 @@
-//! The hash-chained audit log.
+//! The hash-chained audit log: JSON Lines, each record bound to the one before it.
+
+mod audit;
+mod error;
+mod fields;
+mod files;
+mod line;
+mod log;
+mod recent;
+mod resume;
+mod verify;
+
+pub use audit::Audit;
+pub use error::AuditError;
+pub use line::Kind;
+pub use log::Receipt;
+pub use verify::{BadRecord, Cause, Verified, verify};

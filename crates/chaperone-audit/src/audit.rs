@@ -1,0 +1,152 @@
+use std::cell::Cell;
+use std::fmt;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::files::Lock;
+use crate::log::Log;
+use crate::{AuditError, Kind, Receipt, fields};
+
+const WRITE_EVERY: Duration = Duration::from_millis(10);
+const CHECK_FILE_EVERY: Duration = Duration::from_millis(100);
+const KEPT_SCRATCH_BYTES: usize = 64 << 10;
+
+thread_local! {
+    static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
+
+/// The audit log, open for writing. Clones share it, on any thread and any runtime.
+#[derive(Clone)]
+pub struct Audit(Arc<Open>);
+
+struct Open {
+    log: Arc<Log>,
+    fsync: bool,
+    // Dropped in this order: the lock must outlive all that writes.
+    _chores: [Chore; 2],
+    _lock: Lock,
+}
+
+impl Audit {
+    /// Goes on from the last record in `dir`. With `fsync`, [`Audit::written`] waits for the disk.
+    pub fn open(dir: &Path, fsync: bool) -> Result<Self, AuditError> {
+        let lock = Lock::take(dir)?;
+        let log = Arc::new(Log::open(dir)?);
+        // Two threads, because changing files waits for the disk and writing must not.
+        let chores = [
+            Chore::start("audit-write", WRITE_EVERY, &log, write_unawaited)?,
+            Chore::start("audit-files", CHECK_FILE_EVERY, &log, change_full_file)?,
+        ];
+        Ok(Self(Arc::new(Open { log, fsync, _chores: chores, _lock: lock })))
+    }
+
+    /// Adds a record to the chain. It reaches the operating system within about 20 ms, or sooner
+    /// if someone waits for it.
+    ///
+    /// `record` must serialise as an object, with no field named `v`, `seq`, `kind`, `prev` or
+    /// `hash`.
+    pub fn append(&self, kind: Kind, record: &impl Serialize) -> Result<Receipt, AuditError> {
+        let mut scratch = SCRATCH.take();
+        let receipt =
+            fields::serialise(record, &mut scratch).and_then(|text| self.0.log.append(kind, text));
+        if scratch.capacity() <= KEPT_SCRATCH_BYTES {
+            SCRATCH.set(scratch);
+        }
+        receipt
+    }
+
+    /// Returns once the record would outlive `kill -9`, or with `fsync` a power cut.
+    ///
+    /// After an error the record keeps its place in the chain, and is written when the disk allows.
+    pub async fn written(&self, receipt: Receipt) -> Result<(), AuditError> {
+        let log = &self.0.log;
+        if !log.is_written(receipt) {
+            // The other calls that are ready on this thread append now, and share the write.
+            tokio::task::yield_now().await;
+        }
+        if !log.is_written(receipt)
+            && let Err(error) = log.write()
+            && !log.is_written(receipt)
+        {
+            return Err(error);
+        }
+        if !self.0.fsync {
+            return Ok(());
+        }
+        let log = Arc::clone(log);
+        let synced = tokio::task::spawn_blocking(move || log.sync(Some(receipt))).await;
+        synced.map_err(|error| AuditError::Sync(io::Error::other(error)))?
+    }
+
+    /// Writes and syncs every record so far, for shutdown. It blocks, and logs a failure.
+    pub fn flush(&self) {
+        if let Err(error) = self.0.log.write().and_then(|()| self.0.log.sync(None)) {
+            tracing::error!(%error, "the last audit records may be lost");
+        }
+    }
+
+    /// The lines of the latest decisions, newest first: up to 1,000, within 8 MiB.
+    pub fn recent(&self, limit: usize) -> Vec<String> {
+        let lines = self.0.log.recent(limit).into_iter();
+        lines.filter_map(|line| String::from_utf8(line).ok()).collect()
+    }
+}
+
+impl fmt::Debug for Audit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Audit").field("fsync", &self.0.fsync).finish_non_exhaustive()
+    }
+}
+
+fn write_unawaited(log: &Log) {
+    // The log reports when it starts to fail and when it recovers, and `append` tells the callers.
+    let _ = log.write();
+}
+
+fn change_full_file(log: &Log) {
+    if log.file_is_full()
+        && let Err(error) = log.start_file()
+    {
+        tracing::debug!(%error, "the audit log goes on in its current file");
+    }
+}
+
+/// A thread that does one job at intervals, and once more when it is dropped.
+struct Chore(Option<(mpsc::SyncSender<()>, JoinHandle<()>)>);
+
+impl Chore {
+    fn start(
+        name: &str,
+        interval: Duration,
+        log: &Arc<Log>,
+        job: fn(&Log),
+    ) -> Result<Self, AuditError> {
+        let log = Arc::clone(log);
+        let (stop, stopped) = mpsc::sync_channel(0);
+        let run = move || {
+            while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
+                job(&log);
+            }
+            job(&log);
+        };
+        let thread = thread::Builder::new().name(name.into()).spawn(run);
+        Ok(Self(Some((stop, thread.map_err(AuditError::Thread)?))))
+    }
+}
+
+impl Drop for Chore {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.0.take() {
+            drop(stop);
+            if thread.join().is_err() {
+                tracing::error!("a thread of the audit log ended early");
+            }
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! The open log. Records join the chain in a buffer, and one write carries all that are there.
+//!
+//! Locks are taken in the order `synced`, `output`, `chain`.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::mem;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use parking_lot::Mutex;
+
+use crate::line::{Head, Kind};
+use crate::recent::Recent;
+use crate::resume::{Resumed, resume};
+use crate::{AuditError, files};
+
+pub(crate) const FILE_BYTES: u64 = 64 << 20;
+
+/// With this much in the buffer, whoever appends next writes it first.
+const BUFFER_BYTES: usize = 1 << 20;
+
+/// Names a record to wait for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Receipt {
+    seq: u64,
+}
+
+pub(crate) struct Log {
+    dir: PathBuf,
+    chain: Mutex<Chain>,
+    output: Mutex<Output>,
+    /// The last record that the operating system has.
+    written: AtomicU64,
+    /// The last record that the disk has.
+    synced: Mutex<u64>,
+    failing: AtomicBool,
+}
+
+struct Chain {
+    head: Head,
+    buffer: Vec<u8>,
+    recent: Recent,
+}
+
+struct Output {
+    file: Arc<File>,
+    length: u64,
+    /// Lines on their way out. What a failed write leaves here goes first when writing resumes,
+    /// which completes a half-written line.
+    batch: Vec<u8>,
+    batch_ends_at: u64,
+}
+
+impl Log {
+    pub fn open(dir: &Path) -> Result<Self, AuditError> {
+        let Resumed { head, recent, path } = resume(dir)?;
+        let file = files::open_private(&path).map_err(AuditError::file(&path))?;
+        let length = file.metadata().map_err(AuditError::file(&path))?.len();
+        files::sync_names(dir).map_err(AuditError::file(dir))?;
+        let output =
+            Output { file: Arc::new(file), length, batch: Vec::new(), batch_ends_at: head.seq };
+        Ok(Self {
+            dir: dir.to_owned(),
+            chain: Mutex::new(Chain { head, buffer: Vec::new(), recent }),
+            output: Mutex::new(output),
+            written: AtomicU64::new(head.seq),
+            synced: Mutex::new(0),
+            failing: AtomicBool::new(false),
+        })
+    }
+
+    pub fn append(&self, kind: Kind, fields: &[u8]) -> Result<Receipt, AuditError> {
+        let mut chain = self.chain.lock();
+        if chain.buffer.len() >= BUFFER_BYTES || self.failing.load(Ordering::Relaxed) {
+            drop(chain);
+            self.write()?;
+            chain = self.chain.lock();
+        }
+        let Chain { head, buffer, recent } = &mut *chain;
+        let start = buffer.len();
+        head.extend(buffer, kind, fields);
+        if kind == Kind::Decision {
+            recent.push(buffer.get(start..).unwrap_or_default().trim_ascii_end());
+        }
+        Ok(Receipt { seq: head.seq })
+    }
+
+    pub fn recent(&self, limit: usize) -> Vec<Vec<u8>> {
+        self.chain.lock().recent.latest(limit)
+    }
+
+    pub fn is_written(&self, receipt: Receipt) -> bool {
+        self.written.load(Ordering::Acquire) >= receipt.seq
+    }
+
+    /// Hands every record so far to the operating system.
+    pub fn write(&self) -> Result<(), AuditError> {
+        self.drain(&mut self.output.lock())
+    }
+
+    /// Waits for the disk to have a written record, or all of them. One sync serves all who wait.
+    pub fn sync(&self, receipt: Option<Receipt>) -> Result<(), AuditError> {
+        let mut synced = self.synced.lock();
+        let written = self.written.load(Ordering::Acquire);
+        if *synced < receipt.map_or(written, |receipt| receipt.seq) {
+            let file = Arc::clone(&self.output.lock().file);
+            file.sync_data().map_err(AuditError::Sync)?;
+            *synced = written;
+        }
+        Ok(())
+    }
+
+    pub fn file_is_full(&self) -> bool {
+        self.output.lock().length >= FILE_BYTES
+    }
+
+    /// Goes on in a new file. The old one is synced on both sides of the change, so that a power
+    /// cut has only a moment in which to leave a gap between the two.
+    pub fn start_file(&self) -> Result<(), AuditError> {
+        self.sync(None)?;
+        let _no_other_sync = self.synced.lock();
+        let old = {
+            let mut output = self.output.lock();
+            self.drain(&mut output)?;
+            let path = files::path(&self.dir, output.batch_ends_at.saturating_add(1));
+            let file = files::open_private(&path).map_err(AuditError::file(&path))?;
+            output.length = 0;
+            mem::replace(&mut output.file, Arc::new(file))
+        };
+        old.sync_data().and_then(|()| files::sync_names(&self.dir)).map_err(AuditError::Sync)
+    }
+
+    fn drain(&self, output: &mut Output) -> Result<(), AuditError> {
+        let outcome = self.write_batch(output).and_then(|()| {
+            let mut chain = self.chain.lock();
+            mem::swap(&mut output.batch, &mut chain.buffer);
+            output.batch_ends_at = chain.head.seq;
+            drop(chain);
+            self.write_batch(output)
+        });
+        let was_failing = self.failing.swap(outcome.is_err(), Ordering::Relaxed);
+        match &outcome {
+            Err(error) if !was_failing => tracing::error!(%error, "cannot write the audit log"),
+            Ok(()) if was_failing => tracing::info!("the audit log can be written again"),
+            _ => {}
+        }
+        outcome.map_err(AuditError::Write)
+    }
+
+    fn write_batch(&self, output: &mut Output) -> io::Result<()> {
+        let mut rest = output.batch.as_slice();
+        let outcome = loop {
+            if rest.is_empty() {
+                break Ok(());
+            }
+            match (&*output.file).write(rest) {
+                Ok(0) => break Err(io::ErrorKind::WriteZero.into()),
+                Ok(count) => rest = rest.get(count..).unwrap_or_default(),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => break Err(error),
+            }
+        };
+        let lines_left = memchr::memchr_iter(b'\n', rest).count() as u64;
+        self.written.store(output.batch_ends_at.saturating_sub(lines_left), Ordering::Release);
+        let sent = output.batch.len() - rest.len();
+        output.length += sent as u64;
+        output.batch.drain(..sent);
+        output.batch.shrink_to(2 * BUFFER_BYTES);
+        outcome
+    }
+}
