@@ -4,3 +4,5 @@ pub mod danger;
 pub mod folders;
 pub mod hosts;
 pub mod sql;
+
+pub mod recall;
