@@ -3,6 +3,7 @@
 pub mod danger;
 pub mod folders;
 pub mod hosts;
+pub mod injection;
 pub mod sql;
 
 pub mod recall;
