@@ -1,4 +1,5 @@
 //! REST, model APIs, MCP and SSE, to and from calls.
 
+pub mod model;
 pub mod splice;
 pub mod sse;
