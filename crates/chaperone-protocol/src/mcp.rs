@@ -1,0 +1,15 @@
+//! The Model Context Protocol, in its revisions 2025-06-18, 2025-11-25 and 2026-07-28.
+
+mod headers;
+mod list;
+mod message;
+pub mod reply;
+mod request;
+
+pub use headers::{
+    METHOD_HEADER, Mismatch, ParamHeaders, SESSION_HEADER, VERSION_HEADER, VERSION_META,
+    check_headers, mirrors_body,
+};
+pub use list::{List, definition};
+pub use message::{Id, Message, MessageError, Role};
+pub use request::{Ask, RequestError, is_repeat};
