@@ -6,6 +6,8 @@
 mod counters;
 mod embedded;
 mod error;
+#[cfg(test)]
+mod formats;
 mod link;
 mod records;
 mod roster;

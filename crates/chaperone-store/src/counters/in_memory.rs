@@ -119,6 +119,10 @@ impl Counters {
         }
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.count.load(Ordering::Relaxed)
+    }
+
     /// Puts back stored hits, each a time and an amount.
     pub(super) fn restore(&self, key: &[u8], hits: impl Iterator<Item = (u64, u64)>) -> Option<()> {
         let (span, scope) = read_key(key)?;
@@ -155,7 +159,7 @@ impl Counters {
         for change in changes {
             let held = match shard.find(scope, change.counter, change.window) {
                 Some(window) => window.amount_at(at.0),
-                None if self.count.load(Ordering::Relaxed) < MAX_COUNTERS => 0,
+                None if self.len() < MAX_COUNTERS => 0,
                 None => return Err(StoreError::Full("counters")),
             };
             let amount = held.saturating_sub(change.reserved).saturating_add(change.actual);

@@ -1,1 +1,148 @@
+use chaperone_call::Timestamp;
 
+use super::*;
+use crate::testing::{MINUTE, RedisServer, START, claim, eventually, spend, spent};
+use crate::{Admission, Claim, Correction, Freeze, Lockout, Store};
+
+async fn node(server: &RedisServer) -> Store {
+    Store::redis(&server.url(), Clock::system()).await.unwrap()
+}
+
+fn freeze(agent: &str) -> Freeze {
+    Freeze { agent: agent.into(), by: "operator".into(), reason: "drill".into(), at: START }
+}
+
+#[tokio::test]
+async fn a_frozen_redis_gives_errors_and_service_returns_when_it_thaws() {
+    let server = RedisServer::start(&[]);
+    let store = node(&server).await;
+    server.signal("STOP");
+    assert!(matches!(spend(&store, 1).await, Err(StoreError::Redis(_))));
+    assert!(store.record("approvals", "a").await.is_err());
+    assert!(store.enter(freeze("bot")).await.is_err());
+    eventually(async || matches!(store.roster(), Err(StoreError::StaleRoster))).await;
+    server.signal("CONT");
+    eventually(async || spend(&store, 1).await.is_ok() && store.roster().is_ok()).await;
+}
+
+#[tokio::test]
+async fn service_returns_after_a_restart_with_what_redis_had_saved() {
+    let mut server = RedisServer::start(&[]);
+    let store = node(&server).await;
+    store.enter(freeze("saved")).await.unwrap();
+    server.command::<()>(&["SAVE"]);
+    store.enter(freeze("unsaved")).await.unwrap();
+    server.kill();
+    assert!(spend(&store, 1).await.is_err());
+    server.restart();
+    eventually(async || store.refresh_roster().await.is_ok()).await;
+    assert_eq!(store.roster().unwrap().all::<Freeze>().collect::<Vec<_>>(), [&freeze("saved")]);
+    spend(&store, 1).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_redis_that_is_out_of_memory_refuses_and_charges_nothing() {
+    let server = RedisServer::start(&[]);
+    let store = node(&server).await;
+    spend(&store, 1).await.unwrap();
+    server.command::<()>(&["CONFIG", "SET", "maxmemory", "1"]);
+    let error = spend(&store, 1).await.unwrap_err().to_string();
+    assert!(error.contains("OOM"), "{error}");
+    server.command::<()>(&["CONFIG", "SET", "maxmemory", "0"]);
+    assert_eq!(spent(&store).await, 1);
+}
+
+#[tokio::test]
+async fn no_error_shows_the_password() {
+    let guarded = RedisServer::start(&["--requirepass", "right-secret"]);
+    // This one answers "unknown command", and quotes the arguments.
+    let quoting = RedisServer::start(&["--rename-command", "AUTH", ""]);
+    let urls = [
+        format!("{}?pass=wrong-secret", guarded.url()),
+        format!("{}?pass=right-secret", quoting.url()),
+        format!("{}.absent?pass=right-secret", guarded.url()),
+        "redis://:right-secret@[not an address".to_owned(),
+        "right-secret".to_owned(),
+    ];
+    for url in urls {
+        let error = Store::redis(&url, Clock::system()).await.unwrap_err();
+        assert!(!format!("{error} {error:?}").contains("secret"), "{error:?}");
+    }
+    let url = format!("{}?pass=right-secret", guarded.url());
+    spend(&Store::redis(&url, Clock::system()).await.unwrap(), 1).await.unwrap();
+}
+
+#[tokio::test]
+async fn every_key_is_versioned_tagged_and_expiring() {
+    let server = RedisServer::start(&[]);
+    let store = node(&server).await;
+    let at = spend(&store, 1).await.unwrap();
+    store.admit("a}b", &[claim("calls", 5, 1), claim("unspent", 5, 0)]).await.unwrap();
+    store.put_record("approvals", "a", "pending", at.plus(MINUTE), None).await.unwrap();
+    store.enter(Lockout { address: "192.0.2.1".into(), until: at.plus(MINUTE) }).await.unwrap();
+    let mut keys: Vec<String> = server.command(&["KEYS", "*"]);
+    keys.sort();
+    let expected = [
+        "chaperone:1:{roster:all}:by-expiry",
+        "chaperone:1:{roster:all}:changed",
+        "chaperone:1:{roster:all}:entries",
+        "chaperone:1:{scope:a%7Db}:counter:60000:calls",
+        "chaperone:1:{scope:bot}:counter:60000:calls",
+        "chaperone:1:{table:approvals}:by-expiry",
+        "chaperone:1:{table:approvals}:by-version",
+        "chaperone:1:{table:approvals}:last-version",
+        "chaperone:1:{table:approvals}:record:a",
+    ];
+    assert_eq!(keys, expected);
+    for key in keys {
+        let life: i64 = server.command(&["PTTL", &key]);
+        assert!(life > 0 && (life <= 60_000 || key.contains("roster")), "{key} lives {life} ms");
+    }
+}
+
+#[tokio::test]
+async fn windows_slide_by_the_clock_of_redis() {
+    let server = RedisServer::start(&[]);
+    let store = node(&server).await;
+    let claims = [Claim { window: Duration::from_millis(20), ..claim("calls", 1, 1) }];
+    let mut times: Vec<Timestamp> = Vec::new();
+    eventually(async || {
+        if let Admission::Admitted { at, .. } = store.admit("bot", &claims).await.unwrap() {
+            times.push(at);
+        }
+        times.len() == 3
+    })
+    .await;
+    assert!(times.windows(2).all(|pair| pair[1].since(pair[0]) >= claims[0].window));
+    let (seconds, _): (u64, u64) = server.command(&["TIME"]);
+    assert!(seconds.abs_diff(times[2].seconds()) <= 60);
+}
+
+#[tokio::test]
+async fn every_method_can_run_in_a_spawned_task() {
+    let server = RedisServer::start(&[]);
+    let url = server.url();
+    let task = tokio::spawn(async move {
+        let store = Store::redis(&url, Clock::system()).await?;
+        let at = spend(&store, 1).await?;
+        let more = Correction { counter: "calls", window: MINUTE, reserved: 1, actual: 2 };
+        store.settle("bot", at, &[more]).await?;
+        store.reset("bot", "other", MINUTE).await?;
+        store.delete_record("approvals", "a").await?;
+        store.records("approvals", 1).await?;
+        store.strike::<Freeze>("bot").await?;
+        let used = store.used("bot", "calls", MINUTE).await;
+        store.close().await;
+        used
+    });
+    assert_eq!(task.await.unwrap().unwrap(), 2);
+}
+
+#[test]
+fn the_store_outlives_the_runtime_that_opened_it() {
+    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let server = RedisServer::start(&[]);
+    let store = runtime().block_on(node(&server));
+    runtime().block_on(spend(&store, 2)).unwrap();
+    assert_eq!(runtime().block_on(spent(&store)), 2);
+}

@@ -27,17 +27,26 @@ type Changes = (i64, bool, Vec<(String, Option<String>)>);
 pub(crate) struct Follower {
     pub mirror: Mirror,
     /// Held through a refresh, so that an older answer cannot replace a newer one.
-    generation: Mutex<i64>,
+    held: Mutex<Held>,
+    /// How many refreshes have been sent.
+    refreshes: AtomicU64,
     started: Instant,
     /// When the last answered poll was sent, counted from `started`.
     confirmed_ms: AtomicU64,
+}
+
+struct Held {
+    generation: i64,
+    /// The refresh that brought it.
+    refresh: u64,
 }
 
 impl Follower {
     pub fn new(clock: Clock) -> Self {
         Self {
             mirror: Mirror::new(Roster::new(clock)),
-            generation: Mutex::new(UNKNOWN),
+            held: Mutex::new(Held { generation: UNKNOWN, refresh: 0 }),
+            refreshes: AtomicU64::new(0),
             started: Instant::now(),
             confirmed_ms: AtomicU64::new(0),
         }
@@ -52,22 +61,28 @@ impl Follower {
 
     /// A new connection may reach a server with another history under the same numbers.
     pub async fn start_over(&self) {
-        *self.generation.lock().await = UNKNOWN;
+        self.held.lock().await.generation = UNKNOWN;
     }
 
+    /// Callers that wait together share one round trip, so a crowd cannot starve the poll.
     pub async fn refresh(&self, link: &Link) -> Result<(), StoreError> {
         link::in_time(async {
-            let mut held = self.generation.lock().await;
+            let too_early = self.refreshes.load(Ordering::SeqCst);
+            let mut held = self.held.lock().await;
+            if held.refresh > too_early {
+                return Ok(());
+            }
+            let refresh = self.refreshes.fetch_add(1, Ordering::SeqCst) + 1;
             let asked = self.elapsed_ms();
             let mut call = prepare(link, "changes");
-            let (generation, whole, rows): Changes = link.run(call.arg(*held)).await?;
-            let changed = generation != *held;
+            let (generation, whole, rows): Changes = link.run(call.arg(held.generation)).await?;
+            let changed = generation != held.generation;
             if changed {
                 let current = self.mirror.current()?;
                 let base = if whole { current.emptied() } else { Roster::clone(&current) };
                 self.mirror.replace(base.with(rows.into_iter().filter_map(read_row))?);
-                *held = generation;
             }
+            *held = Held { generation, refresh };
             self.confirmed_ms.store(asked, Ordering::Release);
             // Only now, or whoever wakes could find the roster stale.
             if changed {
