@@ -28,6 +28,8 @@ pub struct Audit(Arc<Open>);
 struct Open {
     log: Arc<Log>,
     fsync: bool,
+    /// Calls queue here and not on the blocking pool, and one sync serves all that are queued.
+    sync_turn: tokio::sync::Mutex<()>,
     // Dropped in this order: the lock must outlive all that writes.
     _chores: [Chore; 2],
     _lock: Lock,
@@ -41,9 +43,15 @@ impl Audit {
         // Two threads, because changing files waits for the disk and writing must not.
         let chores = [
             Chore::start("audit-write", WRITE_EVERY, &log, write_unawaited)?,
-            Chore::start("audit-files", CHECK_FILE_EVERY, &log, change_full_file)?,
+            Chore::start("audit-files", CHECK_FILE_EVERY, &log, change_file)?,
         ];
-        Ok(Self(Arc::new(Open { log, fsync, _chores: chores, _lock: lock })))
+        Ok(Self(Arc::new(Open {
+            log,
+            fsync,
+            sync_turn: Default::default(),
+            _chores: chores,
+            _lock: lock,
+        })))
     }
 
     /// Adds a record to the chain. It reaches the operating system within about 20 ms, or sooner
@@ -79,14 +87,18 @@ impl Audit {
         if !self.0.fsync {
             return Ok(());
         }
+        let _turn = self.0.sync_turn.lock().await;
+        if log.is_synced(receipt) {
+            return Ok(());
+        }
         let log = Arc::clone(log);
-        let synced = tokio::task::spawn_blocking(move || log.sync(Some(receipt))).await;
+        let synced = tokio::task::spawn_blocking(move || log.sync()).await;
         synced.map_err(|error| AuditError::Sync(io::Error::other(error)))?
     }
 
     /// Writes and syncs every record so far, for shutdown. It blocks, and logs a failure.
     pub fn flush(&self) {
-        if let Err(error) = self.0.log.write().and_then(|()| self.0.log.sync(None)) {
+        if let Err(error) = self.0.log.write().and_then(|()| self.0.log.sync()) {
             tracing::error!(%error, "the last audit records may be lost");
         }
     }
@@ -109,8 +121,8 @@ fn write_unawaited(log: &Log) {
     let _ = log.write();
 }
 
-fn change_full_file(log: &Log) {
-    if log.file_is_full()
+fn change_file(log: &Log) {
+    if log.needs_new_file()
         && let Err(error) = log.start_file()
     {
         tracing::debug!(%error, "the audit log goes on in its current file");

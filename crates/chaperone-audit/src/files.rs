@@ -26,6 +26,10 @@ pub(crate) fn list(dir: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+pub(crate) fn create_dir(dir: &Path) -> Result<(), AuditError> {
+    DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(AuditError::file(dir))
+}
+
 pub(crate) fn open_private(path: &Path) -> io::Result<File> {
     OpenOptions::new().append(true).create(true).mode(0o600).open(path)
 }
@@ -35,12 +39,12 @@ pub(crate) fn sync_names(dir: &Path) -> io::Result<()> {
     File::open(dir)?.sync_all()
 }
 
-/// Keeps out a second writer, which would fork the chain. The system releases it when this one dies.
+/// Keeps out a second writer, which would fork the chain. It ends with the process.
 pub(crate) struct Lock(File);
 
 impl Lock {
     pub fn take(dir: &Path) -> Result<Self, AuditError> {
-        DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(AuditError::file(dir))?;
+        create_dir(dir)?;
         let path = dir.join(".lock");
         let file = open_private(&path).map_err(AuditError::file(&path))?;
         file.try_lock().map_err(|error| match error {

@@ -1,10 +1,11 @@
 //! The open log. Records join the chain in a buffer, and one write carries all that are there.
 //!
-//! Locks are taken in the order `synced`, `output`, `chain`.
+//! Locks are taken in the order `syncing`, `output`, `chain`.
 
 use std::fs::File;
 use std::io::{self, Write};
 use std::mem;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -34,7 +35,8 @@ pub(crate) struct Log {
     /// The last record that the operating system has.
     written: AtomicU64,
     /// The last record that the disk has.
-    synced: Mutex<u64>,
+    synced: AtomicU64,
+    syncing: Mutex<()>,
     failing: AtomicBool,
 }
 
@@ -46,7 +48,6 @@ struct Chain {
 
 struct Output {
     file: Arc<File>,
-    length: u64,
     /// Lines on their way out. What a failed write leaves here goes first when writing resumes,
     /// which completes a half-written line.
     batch: Vec<u8>,
@@ -57,16 +58,15 @@ impl Log {
     pub fn open(dir: &Path) -> Result<Self, AuditError> {
         let Resumed { head, recent, path } = resume(dir)?;
         let file = files::open_private(&path).map_err(AuditError::file(&path))?;
-        let length = file.metadata().map_err(AuditError::file(&path))?.len();
         files::sync_names(dir).map_err(AuditError::file(dir))?;
-        let output =
-            Output { file: Arc::new(file), length, batch: Vec::new(), batch_ends_at: head.seq };
+        let output = Output { file: Arc::new(file), batch: Vec::new(), batch_ends_at: head.seq };
         Ok(Self {
             dir: dir.to_owned(),
             chain: Mutex::new(Chain { head, buffer: Vec::new(), recent }),
             output: Mutex::new(output),
             written: AtomicU64::new(head.seq),
-            synced: Mutex::new(0),
+            synced: AtomicU64::new(0),
+            syncing: Mutex::new(()),
             failing: AtomicBool::new(false),
         })
     }
@@ -95,38 +95,42 @@ impl Log {
         self.written.load(Ordering::Acquire) >= receipt.seq
     }
 
+    pub fn is_synced(&self, receipt: Receipt) -> bool {
+        self.synced.load(Ordering::Acquire) >= receipt.seq
+    }
+
     /// Hands every record so far to the operating system.
     pub fn write(&self) -> Result<(), AuditError> {
         self.drain(&mut self.output.lock())
     }
 
-    /// Waits for the disk to have a written record, or all of them. One sync serves all who wait.
-    pub fn sync(&self, receipt: Option<Receipt>) -> Result<(), AuditError> {
-        let mut synced = self.synced.lock();
+    /// Waits for the disk to have every record that is written.
+    pub fn sync(&self) -> Result<(), AuditError> {
+        let _turn = self.syncing.lock();
         let written = self.written.load(Ordering::Acquire);
-        if *synced < receipt.map_or(written, |receipt| receipt.seq) {
-            let file = Arc::clone(&self.output.lock().file);
-            file.sync_data().map_err(AuditError::Sync)?;
-            *synced = written;
-        }
+        let file = Arc::clone(&self.output.lock().file);
+        file.sync_data().map_err(AuditError::Sync)?;
+        self.synced.store(written, Ordering::Release);
         Ok(())
     }
 
-    pub fn file_is_full(&self) -> bool {
-        self.output.lock().length >= FILE_BYTES
+    /// The file is full, or someone has deleted it and nobody could read what goes into it.
+    pub fn needs_new_file(&self) -> bool {
+        let file = Arc::clone(&self.output.lock().file);
+        file.metadata().is_ok_and(|file| file.len() >= FILE_BYTES || file.nlink() == 0)
     }
 
     /// Goes on in a new file. The old one is synced on both sides of the change, so that a power
     /// cut has only a moment in which to leave a gap between the two.
     pub fn start_file(&self) -> Result<(), AuditError> {
-        self.sync(None)?;
-        let _no_other_sync = self.synced.lock();
+        self.sync()?;
+        let _no_other_sync = self.syncing.lock();
+        files::create_dir(&self.dir)?;
         let old = {
             let mut output = self.output.lock();
             self.drain(&mut output)?;
             let path = files::path(&self.dir, output.batch_ends_at.saturating_add(1));
             let file = files::open_private(&path).map_err(AuditError::file(&path))?;
-            output.length = 0;
             mem::replace(&mut output.file, Arc::new(file))
         };
         old.sync_data().and_then(|()| files::sync_names(&self.dir)).map_err(AuditError::Sync)
@@ -165,7 +169,6 @@ impl Log {
         let lines_left = memchr::memchr_iter(b'\n', rest).count() as u64;
         self.written.store(output.batch_ends_at.saturating_sub(lines_left), Ordering::Release);
         let sent = output.batch.len() - rest.len();
-        output.length += sent as u64;
         output.batch.drain(..sent);
         output.batch.shrink_to(2 * BUFFER_BYTES);
         outcome
