@@ -9,23 +9,20 @@ local function read_hit(member)
   return tonumber(at), tonumber(amount)
 end
 
--- Writes the total. `added` (a score and a member) and `removed` (a member) go in the same two
--- commands, because commands are most of what a script costs.
-local function set_total(counter, total, added, removed)
-  local member, was_inexact = whole(total), counter.total >= EXACT
-  redis.call('ZADD', counter.key, '-1', member, unpack(added))
-  if member ~= counter.member then removed[#removed + 1] = counter.member end
-  if #removed > 0 then redis.call('ZREM', counter.key, unpack(removed)) end
-  counter.total, counter.member = total, member
-
+local function set_total(counter, total)
   -- A total that has been too large to be exact is counted again, so that no error stays in it.
-  if was_inexact and total < EXACT then
+  if counter.total >= EXACT and total < EXACT then
     total = 0
-    for _, hit in ipairs(redis.call('ZRANGEBYSCORE', counter.key, 0, '+inf')) do
-      total = total + select(2, read_hit(hit))
+    for _, member in ipairs(redis.call('ZRANGEBYSCORE', counter.key, 0, '+inf')) do
+      total = total + select(2, read_hit(member))
     end
-    set_total(counter, total, {}, {})
   end
+  local member = whole(total)
+  if member ~= counter.member then
+    redis.call('ZADD', counter.key, -1, member)
+    if counter.member then redis.call('ZREM', counter.key, counter.member) end
+  end
+  counter.total, counter.member = total, member
 end
 
 local function drop_expired(counter)
@@ -37,7 +34,7 @@ local function drop_expired(counter)
     end
     if #old > 0 then redis.call('ZREMRANGEBYRANK', counter.key, 1, #old) end
   until #old < PAGE
-  set_total(counter, total, {}, {})
+  set_total(counter, total)
 end
 
 -- Takes the next key and its window.
@@ -45,7 +42,7 @@ local opened = {}
 local function next_counter()
   local key, window = next_key(), next_number()
   if not opened[key] then
-    local first = redis.call('ZRANGE', key, '0', '1')
+    local first = redis.call('ZRANGE', key, 0, 1)
     opened[key] = { key = key, window = window, member = first[1], total = tonumber(first[1] or 0) }
     if first[2] and read_hit(first[2]) + window <= now then drop_expired(opened[key]) end
   end
@@ -59,9 +56,10 @@ local function adjust(counter, at, minus, plus)
   local held = member and select(2, read_hit(member)) or 0
   local amount = math.max(held - minus, 0) + plus
   if amount == held then return end
-  local added = amount > 0 and { time, time .. ':' .. whole(amount) } or {}
-  set_total(counter, counter.total - held + amount, added, { member })
-  if not member then keep_until(counter.key, at + counter.window) end
+  if amount > 0 then redis.call('ZADD', counter.key, time, time .. ':' .. whole(amount)) end
+  if member then redis.call('ZREM', counter.key, member) end
+  set_total(counter, counter.total - held + amount)
+  keep_until(counter.key, at + counter.window)
 end
 
 -- When `excess` will have left the window. Past `max_scan` hits, each further one counts as 1.

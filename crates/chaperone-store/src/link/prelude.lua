@@ -24,9 +24,9 @@ local function next_number()
   return tonumber(next_text())
 end
 
--- Lua's own conversion keeps only 14 digits. '%d' is the faster, but would overflow.
+-- Lua's own conversion keeps only 14 digits.
 local function whole(number)
-  return string.format(math.abs(number) < 2 ^ 53 and '%d' or '%.0f', number)
+  return string.format('%.0f', number)
 end
 
 -- Lengthens a key's life, and never shortens it.
