@@ -78,17 +78,19 @@ impl Recall {
         self.user.bytes + self.backend.bytes + self.untrusted.bytes + self.sent.bytes
     }
 
-    /// What adding the passage would keep of it, or `None` if that would change nothing. A store
-    /// writes this down in place of the passage.
+    /// What adding the passage would keep of it, which a store writes down in its place. It is
+    /// `None` for a passage that is known already, or is of no use.
     pub fn news(&self, passage: Passage) -> Option<Passage> {
         if self.digests.contains(&passage.digest) {
             return None;
         }
         match passage.voice {
-            Voice::Backend | Voice::Sent | Voice::Horizon if self.past_horizon => None,
+            Voice::Backend if self.past_horizon => None,
             Voice::Horizon => Some(passage),
             Voice::Untrusted if !self.exposed => Some(passage.clipped(self.limit / 2)),
             _ if passage.text.is_empty() => None,
+            // Written down each time, because a log may be read again under a larger limit.
+            Voice::Sent if self.past_horizon => Some(Passage::horizon()),
             Voice::Sent if self.sent.bytes + passage.bytes() > self.limit / 3 => {
                 Some(Passage::horizon())
             }

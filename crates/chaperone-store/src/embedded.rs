@@ -25,6 +25,7 @@ use self::database::Database;
 use self::journal::Journal;
 use crate::counters::in_memory::Counters;
 use crate::roster::mirror::Mirror;
+use crate::sessions::in_journal::Sessions;
 use crate::{StoreError, counters, roster};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -41,6 +42,7 @@ pub(crate) struct State {
     pub database: Database,
     pub counters: Counters,
     pub roster: Arc<Mirror>,
+    pub sessions: Sessions,
 }
 
 impl Embedded {
@@ -54,6 +56,7 @@ impl Embedded {
             journal: Journal::new(file),
             counters: counters::in_sqlite::load(&connection, clock.now())?,
             roster: Arc::new(roster::in_sqlite::load(&connection, clock.clone())?),
+            sessions: Sessions::load(&connection)?,
             database: Database::new(connection),
             clock,
         });
@@ -113,6 +116,7 @@ impl Upkeep {
                 }
                 state.counters.sweep_some(state.clock.now());
                 checkpointer.tick(&state);
+                state.sessions.trim(state.clock.now());
             };
             state.journal.close();
             if ending == Ending::Checkpoint {

@@ -11,6 +11,7 @@ mod formats;
 mod link;
 mod records;
 mod roster;
+mod sessions;
 mod store;
 #[cfg(test)]
 mod testing;
@@ -22,4 +23,5 @@ pub use roster::entries::{
     Entry, Freeze, IssuedKey, Lockout, Revocation, SigningKey, ToolPin, VaultSecret,
 };
 pub use roster::snapshot::Roster;
+pub use sessions::{Note, Session, SessionLimits};
 pub use store::Store;

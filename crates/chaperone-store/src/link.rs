@@ -15,6 +15,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::StoreError;
 use crate::roster::in_redis::Follower;
+use crate::sessions::cache::Cache;
 
 /// The number is the version of every format kept in Redis.
 const PREFIX: &str = "chaperone:1";
@@ -47,7 +48,7 @@ pub(crate) struct Link {
     client: Client,
     /// Empty while Redis is away, so that calls fail at once and nothing queues up.
     connection: ArcSwapOption<MultiplexedConnection>,
-    clock: Clock,
+    pub clock: Clock,
 }
 
 impl Link {
@@ -94,6 +95,7 @@ impl Link {
 pub(crate) struct Remote {
     pub link: Arc<Link>,
     pub roster: Arc<Follower>,
+    pub sessions: Cache,
     /// The thread ends when this is used or dropped.
     stop: mpsc::Sender<()>,
 }
@@ -105,7 +107,12 @@ impl Remote {
         let link = Arc::new(Link { client, connection: ArcSwapOption::empty(), clock });
         let (stop, stopped) = mpsc::channel(1);
         let (report, connected) = oneshot::channel();
-        let remote = Self { link: Arc::clone(&link), roster: Arc::clone(&roster), stop };
+        let remote = Self {
+            link: Arc::clone(&link),
+            roster: Arc::clone(&roster),
+            sessions: Cache::default(),
+            stop,
+        };
         let run = move || match tokio::runtime::Builder::new_current_thread().enable_all().build() {
             Ok(runtime) => runtime.block_on(drive(&link, &roster, report, stopped)),
             Err(error) => drop(report.send(Err(StoreError::Thread(error)))),

@@ -11,8 +11,8 @@ const VERSION: u8 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
-    #[error("a stored passage has format {0}, and this build reads format {VERSION}")]
-    Version(u8),
+    #[error("a stored passage has format {found}, and this build reads up to {known}")]
+    Newer { found: u8, known: u8 },
     #[error("a stored passage is damaged")]
     Damaged,
 }
@@ -40,8 +40,8 @@ impl Passage {
     pub fn decode(input: &mut &[u8]) -> Result<Self, DecodeError> {
         match input.split_off_first() {
             Some(&VERSION) => read(input).ok_or(DecodeError::Damaged),
-            Some(&version) => Err(DecodeError::Version(version)),
-            None => Err(DecodeError::Damaged),
+            Some(&found) if found > VERSION => Err(DecodeError::Newer { found, known: VERSION }),
+            _ => Err(DecodeError::Damaged),
         }
     }
 }

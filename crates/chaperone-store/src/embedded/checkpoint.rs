@@ -10,7 +10,7 @@ use rusqlite::Connection;
 
 use super::frame::Topic;
 use super::{State, segment};
-use crate::{StoreError, counters, records, roster};
+use crate::{StoreError, counters, records, roster, sessions};
 
 pub(super) const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS checkpoint (segment INTEGER NOT NULL) STRICT;
@@ -62,6 +62,7 @@ impl Checkpointer {
     }
 
     fn checkpoint(&mut self, state: &State) -> Result<(), StoreError> {
+        let began = state.clock.now();
         // While folding fails, more segments would only pile up.
         if self.failing {
             state.database.run_here(|db| fold_before(self.current, &self.dir, db))?;
@@ -75,7 +76,7 @@ impl Checkpointer {
             fold_before(self.current, &self.dir, connection)?;
             sweep(connection, state.clock.now())?;
             state.roster.drop_expired();
-            Ok(())
+            state.sessions.after_checkpoint(connection, state.journal.segment_start(), began)
         })
     }
 }
@@ -95,11 +96,14 @@ fn fold_before(end: i64, dir: &Path, connection: &mut Connection) -> Result<(), 
 fn fold(path: &Path, number: i64, connection: &mut Connection) -> Result<(), StoreError> {
     let transaction = connection.transaction()?;
     let mut hits = counters::in_sqlite::Fold::default();
+    let mut notes = sessions::in_sqlite::Fold::default();
     segment::replay(path, |topic, body| match topic {
         Topic::Hits => hits.set(body),
         Topic::Reset => hits.reset(body, &transaction),
+        Topic::Session => notes.add(body),
     })?;
     hits.save(number, &transaction)?;
+    notes.save(number, &transaction)?;
     transaction.execute("UPDATE checkpoint SET segment = ?", [number])?;
     Ok(transaction.commit()?)
 }

@@ -8,7 +8,7 @@ use chaperone_call::Timestamp;
 use rusqlite::Connection;
 use tokio::sync::Mutex;
 
-use crate::{StoreError, counters, records, roster};
+use crate::{StoreError, counters, records, roster, sessions};
 
 const FORMAT: u32 = 1;
 const MAX_WAIT: Duration = Duration::from_secs(5);
@@ -18,6 +18,7 @@ const SCHEMA: &[&str] = &[
     counters::in_sqlite::SCHEMA,
     records::in_sqlite::SCHEMA,
     roster::in_sqlite::SCHEMA,
+    sessions::in_sqlite::SCHEMA,
 ];
 
 pub(super) fn open(path: &Path) -> Result<Connection, StoreError> {

@@ -9,11 +9,12 @@ pub(super) const HEAD_BYTES: usize = 8;
 pub(crate) enum Topic {
     Hits = 1,
     Reset = 2,
+    Session = 3,
 }
 
 impl Topic {
     pub fn from_byte(byte: u8) -> Option<Self> {
-        [Self::Hits, Self::Reset].into_iter().find(|topic| *topic as u8 == byte)
+        [Self::Hits, Self::Reset, Self::Session].into_iter().find(|topic| *topic as u8 == byte)
     }
 }
 

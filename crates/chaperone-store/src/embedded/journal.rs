@@ -14,7 +14,7 @@ const MAX_PENDING_BYTES: usize = 64 << 20;
 const KEPT_CAPACITY: usize = 1 << 20;
 
 /// How many bytes had been appended once some change was. The default is always written.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub(crate) struct Position(u64);
 
 pub(crate) struct Journal {
@@ -92,6 +92,11 @@ impl Journal {
     pub fn segment_bytes(&self) -> u64 {
         let sink = self.sink.lock();
         self.written.load(Ordering::Acquire) - sink.start
+    }
+
+    /// Everything up to here is in earlier files.
+    pub fn segment_start(&self) -> Position {
+        Position(self.sink.lock().start)
     }
 
     /// Goes on in another file, leaving the current one whole.

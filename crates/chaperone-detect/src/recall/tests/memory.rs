@@ -78,7 +78,10 @@ fn a_newer_or_damaged_encoding_is_refused() {
         assert_eq!(Passage::decode(&mut &bytes[..length]), Err(DecodeError::Damaged));
     }
     bytes[0] = 2;
-    assert_eq!(Passage::decode(&mut bytes.as_slice()), Err(DecodeError::Version(2)));
+    assert_eq!(
+        Passage::decode(&mut bytes.as_slice()),
+        Err(DecodeError::Newer { found: 2, known: 1 })
+    );
 }
 
 proptest! {
