@@ -12,6 +12,8 @@ pub struct Call {
     /// The HTTP method; empty for a tool or a function.
     pub method: String,
     pub params: Params,
+    /// Set when the params may not be all that the backend reads. It completes "the body is ...".
+    pub unread: Option<&'static str>,
     /// Bytes that the params do not show, such as an upload. An approval is bound to them too.
     pub unseen: Option<Bytes>,
     /// The most that a model request can use. It is reserved before the call and settled after.
@@ -50,3 +52,14 @@ pub fn is_plain_id(text: &str) -> bool {
     (1..=128).contains(&text.len())
         && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.:".contains(&b))
 }
+
+/// A name that an agent chose, as far as it may stand in a reason or the audit log. One that could
+/// be a key, an address or an account number is left out.
+pub fn shown(name: &str) -> &str {
+    let digits = name.bytes().filter(u8::is_ascii_digit).count();
+    let plain = is_plain_id(name.trim_start_matches('$')) && name.len() <= 48 && digits <= 4;
+    if plain && !name.starts_with(KEY_PREFIX) { name } else { "(not shown)" }
+}
+
+/// What every issued key starts with, so that scanners can find one that leaked.
+pub const KEY_PREFIX: &str = "chp_";

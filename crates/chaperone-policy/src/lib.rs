@@ -1,1 +1,40 @@
 //! YAML into a compiled, immutable policy.
+//!
+//! Rules deserialise straight into types that cannot be wrong, so the request path never parses
+//! a rule. [`Config::load`] is the way in.
+
+mod agent;
+mod condition;
+mod config;
+mod glob;
+mod guard;
+mod names;
+mod operation;
+mod policy;
+mod problem;
+mod review;
+mod routes;
+mod schema;
+mod settings;
+mod units;
+mod yaml;
+
+pub use agent::{Agent, Budget, Grant, KeyHash, OnTaint, SessionRules, UserBudget, key_hash};
+pub use condition::Condition;
+pub use config::{Config, policy_files};
+pub use glob::Glob;
+pub use guard::{Guard, Guards, Literal, SqlRule};
+pub use names::{Names, Spelling};
+pub use operation::{ApprovalRule, BODY_PARAM, Operation, Reads, Returns};
+pub use policy::{Lockout, Policy, Sequence};
+pub use problem::{Problem, Problems};
+pub use routes::{Routed, Unrouted};
+pub use schema::Schema;
+pub use settings::credential::{Credential, CredentialSource, OAuthClient};
+pub use settings::provider::IdentityProvider;
+pub use settings::upstream::{
+    HttpVersion, McpRules, Permission, Price, Protocol, Target, Upstream, UpstreamTls,
+};
+pub use settings::{Limits, ListenerTls, LogFormat, Network, PemFile, Settings, Webhook};
+pub use units::{Rate, Size, Span, Usd, UsdRate};
+pub use yaml::{Entries, Located, OneOrMany};

@@ -1,0 +1,200 @@
+//! Who may call, and what each may do.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use chaperone_call::{RuleSource, Timestamp};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+
+use crate::yaml::ShortOrFull;
+use crate::{Glob, Guards, Located, Names, Network, OneOrMany, Rate, Span, UsdRate, Webhook};
+
+/// The SHA-256 of a key. Keys are long and random, so a slow hash would add nothing.
+pub type KeyHash = [u8; 32];
+
+pub fn key_hash(key: &str) -> KeyHash {
+    let digest = ring::digest::digest(&ring::digest::SHA256, key.as_bytes());
+    digest.as_ref().try_into().unwrap_or_default()
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Agent {
+    #[serde(skip)]
+    pub id: String,
+    #[serde(skip)]
+    pub source: RuleSource,
+    /// The person who answers for it.
+    pub owner: Option<String>,
+    pub(crate) keys: Vec<Located<Key>>,
+    /// Subject alternative names of the client certificates that sign it in.
+    pub(crate) certificates: OneOrMany<String>,
+    /// Where it may call from. `None` is anywhere.
+    pub addresses: Option<Located<OneOrMany<Network>>>,
+    pub(crate) roles: Located<OneOrMany<String>>,
+    /// Its own grants, followed by those of its roles once the policy is linked.
+    #[serde(rename = "allow", deserialize_with = "grants")]
+    pub(crate) grants: Vec<Arc<Located<Grant>>>,
+    pub rate: Located<OneOrMany<Rate>>,
+    /// At most this many calls in any second.
+    pub burst: Option<Located<u64>>,
+    pub budget: Located<Budget>,
+    /// A cap on a model's output that holds on every API.
+    pub max_output_tokens: Option<Located<u64>>,
+    pub check_functions: bool,
+    pub on_taint: OnTaint,
+    trust_user: Option<bool>,
+    /// How long a held call waits for the answer before it is refused.
+    pub approval_wait: Option<Span>,
+    /// Tells the owner of this agent's approvals, in place of the webhook in `proxy.yaml`.
+    pub webhook: Option<Webhook>,
+    pub rule_of_two: bool,
+    pub session: Located<SessionRules>,
+    /// Freezes the agent once it has had this many refusals in the window.
+    pub circuit_breaker: Option<Rate>,
+    /// Whether any rule that it can meet asks where a value came from.
+    #[serde(skip)]
+    pub remembers: bool,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Budget {
+    pub tokens: OneOrMany<Rate>,
+    pub usd: OneOrMany<UsdRate>,
+    /// A further budget for each user whom the agent acts for.
+    pub per_user: UserBudget,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct UserBudget {
+    pub tokens: OneOrMany<Rate>,
+    pub usd: OneOrMany<UsdRate>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OnTaint {
+    #[default]
+    Approval,
+    Block,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SessionRules {
+    /// Only a session token that the host application got from the admin API names a session.
+    pub signed: bool,
+    pub max_calls: Option<u64>,
+    /// How often one session may make the very same call.
+    pub max_repeats: Option<Rate>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Grant {
+    pub operation: Glob,
+    #[serde(default)]
+    pub guards: Guards,
+    /// The names that its guards read.
+    #[serde(skip)]
+    pub names: Names,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Role {
+    #[serde(rename = "allow", deserialize_with = "grants")]
+    pub grants: Vec<Arc<Located<Grant>>>,
+}
+
+/// An entry under `keys`. The key itself is dropped as soon as it is read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Key {
+    /// `None` for an empty entry, as `${NAME:-}` gives.
+    pub hash: Option<KeyHash>,
+    pub is_plain: bool,
+    pub expires: Option<Timestamp>,
+}
+
+impl Agent {
+    pub fn trusts_user(&self) -> bool {
+        self.trust_user.unwrap_or(true)
+    }
+
+    pub fn grants_for(&self, operation: &str) -> impl Iterator<Item = &Located<Grant>> {
+        self.grants.iter().map(Arc::as_ref).filter(move |grant| grant.operation.matches(operation))
+    }
+
+    pub fn may_use(&self, operation: &str) -> bool {
+        self.grants_for(operation).next().is_some()
+    }
+}
+
+impl Budget {
+    pub fn limits_usd(&self) -> bool {
+        !self.usd.is_empty() || !self.per_user.usd.is_empty()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        !self.limits_usd() && self.tokens.is_empty() && self.per_user.tokens.is_empty()
+    }
+}
+
+fn grants<'de, D: Deserializer<'de>>(list: D) -> Result<Vec<Arc<Located<Grant>>>, D::Error> {
+    struct Entry(Grant);
+    impl<'de> Deserialize<'de> for Entry {
+        fn deserialize<D: Deserializer<'de>>(entry: D) -> Result<Self, D::Error> {
+            let mut grant = match ShortOrFull::deserialize(entry)? {
+                ShortOrFull::Full(grant) => grant,
+                ShortOrFull::Short(glob) => Grant {
+                    operation: glob.parse().map_err(D::Error::custom)?,
+                    guards: Guards::default(),
+                    names: Names::default(),
+                },
+            };
+            grant.guards.iter().for_each(|(path, _)| grant.names.add_field(path));
+            Ok(Self(grant))
+        }
+    }
+    let entries = Vec::<Located<Entry>>::deserialize(list)?;
+    Ok(entries.into_iter().map(|entry| Arc::new(entry.map(|entry| entry.0))).collect())
+}
+
+impl FromStr for Key {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.trim();
+        let hashed = text.split_once(':').filter(|(kind, _)| kind.eq_ignore_ascii_case("sha256"));
+        let hash = match hashed {
+            Some((_, digits)) => {
+                Some(hex::FromHex::from_hex(digits).or(Err("`sha256:` takes 64 hex digits"))?)
+            }
+            None => (!text.is_empty()).then(|| key_hash(text)),
+        };
+        Ok(Self { hash, is_plain: hash.is_some() && hashed.is_none(), expires: None })
+    }
+}
+
+impl<'de> Deserialize<'de> for Key {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Expiring {
+            key: Located<String>,
+            expires: Timestamp,
+        }
+        match ShortOrFull::deserialize(deserializer)? {
+            ShortOrFull::Short(text) => text.parse(),
+            ShortOrFull::Full(Expiring { key, expires }) => key.parse().map(|parsed: Self| Self {
+                is_plain: parsed.is_plain && !key.from_variable,
+                expires: Some(expires),
+                ..parsed
+            }),
+        }
+        .map_err(D::Error::custom)
+    }
+}

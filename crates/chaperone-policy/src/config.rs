@@ -1,0 +1,111 @@
+//! `proxy.yaml` and its policies, loaded together and replaced together.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use chaperone_call::RuleSource;
+use ring::digest;
+
+use crate::policy::Sections;
+use crate::settings::upstream::FUNCTION;
+use crate::yaml::{Node, Variables, read_text};
+use crate::{Operation, Policy, Problem, Problems, Protocol, Settings};
+
+#[derive(Debug)]
+pub struct Config {
+    pub settings: Settings,
+    pub policy: Policy,
+    /// A hash of the files as they are written, so it holds nothing of any variable.
+    pub version: String,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, Problems> {
+        Self::load_with(path, &|name| std::env::var(name).ok())
+    }
+
+    fn load_with(path: &Path, variables: Variables<'_>) -> Result<Self, Problems> {
+        let mut files = Files::beside(path, variables);
+        let settings = Settings::compile(&files.parse(path)?, files.folder)?;
+        let listed = policy_files(&settings.policies.value).map_err(|error| {
+            let folder = settings.policies.display();
+            Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))
+        })?;
+        let mut problems = Problems::default();
+        let mut sections = Sections::default();
+        // `policies: .` is a natural thing to write, and proxy.yaml is no policy.
+        for file in listed.iter().filter(|file| !is_same_file(file, path)) {
+            if let Some(root) = problems.keep(files.parse(file)) {
+                sections.add_file(&root, &mut problems);
+            }
+        }
+        // Linking what is only partly read would report names as missing that are merely broken.
+        if !problems.0.is_empty() {
+            return Err(problems);
+        }
+        let policy = Policy::link(sections, &settings, &mut problems);
+        let version =
+            files.hash.finish().as_ref().iter().take(6).map(|b| format!("{b:02x}")).collect();
+        if problems.0.is_empty() { Ok(Self { settings, policy, version }) } else { Err(problems) }
+    }
+
+    /// An operation by name. MCP tools and functions exist without an entry.
+    pub fn operation(&self, name: &str) -> Option<Arc<Operation>> {
+        self.policy.operations.get(name).cloned().or_else(|| {
+            let (prefix, own) = name.split_once('.')?;
+            let protocol = self.settings.upstream(prefix).map(|upstream| upstream.protocol);
+            let open = prefix == FUNCTION || protocol == Some(Protocol::Mcp);
+            (open && !own.is_empty()).then(|| Arc::new(Operation::without_rules(name)))
+        })
+    }
+}
+
+/// The `*.yaml` and `*.yml` files of a folder in the order of their names, or the one file given.
+/// Hidden files, which editors and Kubernetes leave about, are passed over.
+pub fn policy_files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
+    if !path.metadata()?.is_dir() {
+        return Ok(vec![path.into()]);
+    }
+    let mut files = Vec::new();
+    for entry in path.read_dir()? {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().to_lowercase();
+        if (name.ends_with(".yaml") || name.ends_with(".yml")) && !name.starts_with(['.', '#', '~'])
+        {
+            files.push(entry.path());
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.file_name() == b.file_name() && a.canonicalize().ok() == b.canonicalize().ok()
+}
+
+struct Files<'a> {
+    folder: &'a Path,
+    variables: Variables<'a>,
+    hash: digest::Context,
+}
+
+impl<'a> Files<'a> {
+    fn beside(config: &'a Path, variables: Variables<'a>) -> Self {
+        let folder = config.parent().unwrap_or(Path::new(""));
+        Self { folder, variables, hash: digest::Context::new(&digest::SHA256) }
+    }
+
+    fn parse(&mut self, path: &Path) -> Result<Node, Problem> {
+        let unreadable = |cause| {
+            Problem::new(&RuleSource { file: path.to_string_lossy().into(), line: 0 }, cause)
+        };
+        let text = read_text(path).map_err(unreadable)?;
+        self.hash.update(text.as_bytes());
+        self.hash.update(b"\0");
+        let name = path.strip_prefix(self.folder).unwrap_or(path).to_string_lossy();
+        Node::parse(name.into(), &text, self.variables)
+    }
+}
+
+#[cfg(test)]
+mod tests;

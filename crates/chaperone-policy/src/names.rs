@@ -1,0 +1,119 @@
+//! The field names that rules read. Each must have one value and one spelling.
+//!
+//! Go and .NET match names in any letter case, others map `customer_id` to `customerId`, and PHP,
+//! Rails and Express unpack `amount[]`. To such a backend a second spelling is the same field,
+//! while the rule would find it absent.
+
+use std::fmt;
+
+use chaperone_call::{FieldPath, Object, Value};
+
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    fields: Vec<Field>,
+    takes_list: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Field {
+    name: String,
+    folded: String,
+    inside: Names,
+}
+
+/// How a call breaks the rule. It holds the policy's name for the field, never the call's.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Spelling<'a> {
+    Other(&'a str),
+    Repeated(&'a str),
+}
+
+impl fmt::Display for Spelling<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Other(name) => write!(f, "a field is another spelling of {name}"),
+            Self::Repeated(name) => {
+                write!(f, "{name} has more than one value in the path, query and body")
+            }
+        }?;
+        f.write_str(", which a backend could read differently")
+    }
+}
+
+impl Names {
+    pub fn is_empty(&self) -> bool {
+        self.fields.is_empty()
+    }
+
+    /// Adds a path, and gives the names below its end. Lists along it need no step of their own.
+    #[expect(clippy::indexing_slicing, reason = "the index was just found or inserted")]
+    pub(crate) fn add<'n>(&mut self, path: impl IntoIterator<Item = &'n str>) -> &mut Names {
+        path.into_iter().fold(self, |names, name| {
+            let known = names.fields.iter().position(|field| field.name == name);
+            let index = known.unwrap_or_else(|| {
+                let folded = fold(name).collect();
+                names.fields.push(Field { name: name.into(), folded, inside: Names::default() });
+                names.fields.len() - 1
+            });
+            &mut names.fields[index].inside
+        })
+    }
+
+    pub(crate) fn add_field(&mut self, path: &FieldPath) {
+        if path.starts_with_list() {
+            self.add(path.names().take(1)).allow_list();
+        }
+        self.add(path.names());
+    }
+
+    /// A rule judges each item of this field, so a query may repeat it.
+    pub(crate) fn allow_list(&mut self) {
+        self.takes_list = true;
+    }
+
+    pub fn check(&self, object: &Object) -> Result<(), Spelling<'_>> {
+        if self.is_empty() {
+            return Ok(());
+        }
+        for (name, value) in object.iter() {
+            if let Some(field) = self.fields.iter().find(|field| field.name == name) {
+                field.check(value)?;
+            } else if let Some(field) = self.lookalike(name) {
+                return Err(Spelling::Other(&field.name));
+            }
+        }
+        Ok(())
+    }
+
+    fn lookalike(&self, name: &str) -> Option<&Field> {
+        let whole: String = fold(name).collect();
+        let head = name.trim_start_matches('[').split(['[', ']', '.', '\0']).next();
+        let head: String = fold(head.unwrap_or(name)).collect();
+        self.fields.iter().find(|field| field.folded == whole || field.folded == head)
+    }
+}
+
+impl Field {
+    fn check(&self, value: &Value) -> Result<(), Spelling<'_>> {
+        match value {
+            Value::Object(object) => self.inside.check(object),
+            Value::List(items) => items.iter().try_for_each(|item| match item {
+                // Only a repeated name puts text from a path, query or form into a list.
+                Value::Text(_) if !self.inside.takes_list => Err(Spelling::Repeated(&self.name)),
+                item => self.check(item),
+            }),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Upper case first, so that `ſ` and `ı` meet `s` and `i`, as they do in Go and Java.
+fn fold(name: &str) -> impl Iterator<Item = char> {
+    name.chars()
+        .flat_map(char::to_uppercase)
+        .flat_map(char::to_lowercase)
+        .filter(|letter| letter.is_alphanumeric())
+}
+
+#[cfg(test)]
+mod tests;

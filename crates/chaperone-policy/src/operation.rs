@@ -1,0 +1,161 @@
+//! One thing that an agent can do, and the rules that hold for whoever does it.
+
+use chaperone_call::{FieldPath, RuleSource};
+use chaperone_detect::recall::{Origins, Trusted};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+
+use crate::guard::{self, Guards};
+use crate::routes::Route;
+use crate::yaml::ShortOrFull;
+use crate::{Condition, Entries, Located, Names, OneOrMany, Problems, Rate, Schema, Span, Usd};
+
+/// The param that holds a body which is not an object: a JSON list, or plain text.
+pub const BODY_PARAM: &str = "_body";
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Operation {
+    #[serde(skip)]
+    pub name: String,
+    /// `None` for a tool, a function or a model operation that has no entry of its own.
+    #[serde(skip)]
+    pub source: Option<RuleSource>,
+    #[serde(rename = "match")]
+    pub(crate) route: Option<Located<Route>>,
+    #[serde(rename = "schema")]
+    written_schema: Option<Located<serde_json::Value>>,
+    #[serde(skip)]
+    pub schema: Option<Located<Schema>>,
+    pub free_text: OneOrMany<FieldPath>,
+    /// Accepts a body that cannot be read into params, though rules read params.
+    pub raw_body: bool,
+    pub guards: Guards,
+    pub rate: Located<OneOrMany<Rate>>,
+    /// At most this many calls in any second.
+    pub burst: Option<Located<u64>>,
+    #[serde(deserialize_with = "approval")]
+    pub approval: Option<Located<ApprovalRule>>,
+    pub(crate) acts: Option<bool>,
+    pub reads: OneOrMany<Reads>,
+    #[serde(deserialize_with = "origins")]
+    pub origins: Vec<(FieldPath, Located<Origins>)>,
+    pub returns: Returns,
+    /// What one call takes from a USD budget.
+    pub price: Option<Usd>,
+    /// Every name that the rules above read.
+    #[serde(skip)]
+    pub names: Names,
+    #[serde(skip)]
+    pub(crate) is_model_request: bool,
+}
+
+/// The labels that, with `acts`, make up the Rule of Two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reads {
+    Untrusted,
+    Sensitive,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ApprovalRule {
+    /// `None` asks for every call.
+    pub when: Option<Condition>,
+    /// How long a held call waits for the answer before it is refused.
+    pub wait: Option<Span>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Returns {
+    #[serde(deserialize_with = "trusted")]
+    pub trusted: Trusted,
+}
+
+impl Operation {
+    pub(crate) fn without_rules(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Whether a call changes something or sends data out. `method` is empty for a tool.
+    pub fn acts(&self, method: &str) -> bool {
+        self.acts.unwrap_or(!self.is_model_request && !matches!(method, "GET" | "HEAD"))
+    }
+
+    pub(crate) fn may_act(&self) -> bool {
+        let only_reads = self.route.as_ref().is_some_and(|route| route.only_reads());
+        self.acts(if only_reads { "GET" } else { "" })
+    }
+
+    /// Whether its params are a conversation for a model, and its result the model's own words.
+    pub fn is_model_request(&self) -> bool {
+        self.is_model_request
+    }
+
+    /// The parameters that its path gives.
+    pub fn path_params(&self) -> impl Iterator<Item = &str> {
+        self.route.iter().flat_map(|route| route.param_names())
+    }
+
+    /// Compiles what depends on more than one key.
+    pub(crate) fn compile(&mut self, problems: &mut Problems) {
+        if let Some(Located { source, value, from_variable }) = self.written_schema.take() {
+            let implied = self.path_params().chain(self.raw_body.then_some(BODY_PARAM));
+            match crate::schema::check_keywords(&value).and(Schema::compile(&value, implied)) {
+                Ok(value) => {
+                    self.names = value.names();
+                    self.schema = Some(Located { source, value, from_variable });
+                }
+                Err(cause) => problems.add(&source, format!("schema: {cause}")),
+            }
+        }
+        guard::check_bounds(&self.guards, problems);
+        self.guards.iter().for_each(|(path, _)| self.names.add_field(path));
+        for (path, _) in &self.origins {
+            self.names.add_field(path);
+        }
+        if let Some(condition) = self.approval.as_ref().and_then(|rule| rule.when.as_ref()) {
+            condition.add_names(&mut self.names);
+        }
+    }
+}
+
+fn approval<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Located<ApprovalRule>>, D::Error> {
+    let Located { source, value, from_variable } = Located::deserialize(deserializer)?;
+    let value = match value {
+        ShortOrFull::Full(rule) => rule,
+        ShortOrFull::Short(word) if word == "true" => ApprovalRule::default(),
+        ShortOrFull::Short(word) if word == "false" => return Ok(None),
+        ShortOrFull::Short(_) => {
+            return Err(D::Error::custom("expected true, or {when: params.amount > 1000}"));
+        }
+    };
+    Ok(Some(Located { source, value, from_variable }))
+}
+
+fn origins<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Vec<(FieldPath, Located<Origins>)>, D::Error> {
+    struct Parsed(Origins);
+    impl<'de> Deserialize<'de> for Parsed {
+        fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            let entries = OneOrMany::<String>::deserialize(deserializer)?;
+            Origins::parse(&entries).map(Self).map_err(D::Error::custom)
+        }
+    }
+    let fields = Entries::<FieldPath, Located<Parsed>>::deserialize(deserializer)?;
+    Ok(fields.0.into_iter().map(|(path, origins)| (path, origins.map(|parsed| parsed.0))).collect())
+}
+
+fn trusted<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Trusted, D::Error> {
+    match ShortOrFull::<Vec<String>>::deserialize(deserializer)? {
+        ShortOrFull::Full(fields) => Ok(Trusted::Fields(fields)),
+        ShortOrFull::Short(word) if word == "true" => Ok(Trusted::Everything),
+        ShortOrFull::Short(word) if word == "false" => Ok(Trusted::Nothing),
+        ShortOrFull::Short(_) => Err(D::Error::custom("expected true, or a list of field names")),
+    }
+}

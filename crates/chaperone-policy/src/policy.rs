@@ -1,0 +1,109 @@
+//! The files of the policy folder, as one policy.
+
+mod link;
+mod sections;
+
+use std::sync::Arc;
+
+use chaperone_call::Timestamp;
+use foldhash::HashMap;
+use serde::Deserialize;
+
+use crate::routes::Routes;
+use crate::{
+    Agent, Condition, Glob, KeyHash, Located, OnTaint, OneOrMany, Operation, Rate, Routed, Span,
+    Unrouted,
+};
+pub(crate) use sections::Sections;
+
+#[derive(Debug, Default)]
+pub struct Policy {
+    pub(crate) operations: HashMap<String, Arc<Operation>>,
+    pub(crate) agents: HashMap<String, Arc<Agent>>,
+    routes: HashMap<String, Routes>,
+    keys: HashMap<KeyHash, (Arc<Agent>, Option<Timestamp>)>,
+    certificates: HashMap<String, Arc<Agent>>,
+    pub sequences: Vec<Located<Sequence>>,
+    pub lockout: Option<Lockout>,
+}
+
+/// Two calls that one session must not make in this order.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sequence {
+    #[serde(skip)]
+    pub name: String,
+    pub after: OneOrMany<Glob>,
+    pub then: OneOrMany<Glob>,
+    /// Narrows `then` by its params.
+    pub when: Option<Condition>,
+    #[serde(default = "block")]
+    pub action: OnTaint,
+    /// The names that `when` reads.
+    #[serde(skip)]
+    pub names: crate::Names,
+}
+
+fn block() -> OnTaint {
+    OnTaint::Block
+}
+
+/// Shuts out an address that has failed to sign in more than `failures` times.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Lockout {
+    pub failures: Rate,
+    pub duration: Span,
+}
+
+impl Default for Lockout {
+    fn default() -> Self {
+        Self {
+            failures: Rate { limit: 10, window: Span::seconds(300) },
+            duration: Span::seconds(900),
+        }
+    }
+}
+
+impl Policy {
+    pub fn agent(&self, id: &str) -> Option<&Arc<Agent>> {
+        self.agents.get(id)
+    }
+
+    pub fn agents(&self) -> impl ExactSizeIterator<Item = &Arc<Agent>> {
+        self.agents.values()
+    }
+
+    /// The agent that the policy gives this key, and when the key expires.
+    pub fn agent_with_key(&self, hash: &KeyHash) -> Option<(&Arc<Agent>, Option<Timestamp>)> {
+        self.keys.get(hash).map(|(agent, expires)| (agent, *expires))
+    }
+
+    pub fn agent_with_certificate(&self, name: &str) -> Option<&Arc<Agent>> {
+        self.certificates.get(name)
+    }
+
+    pub fn operations(&self) -> impl ExactSizeIterator<Item = &Arc<Operation>> {
+        self.operations.values()
+    }
+
+    /// `path` is what follows the upstream's prefix, percent-decoded.
+    pub fn route(
+        &self,
+        upstream: &str,
+        method: &str,
+        path: &str,
+    ) -> Result<Routed<'_>, Unrouted<'_>> {
+        self.routes.get(upstream).ok_or(Unrouted::Undescribed)?.find(method, path)
+    }
+}
+
+impl Sequence {
+    pub fn starts_with(&self, operation: &str) -> bool {
+        self.after.iter().any(|glob| glob.matches(operation))
+    }
+
+    pub fn ends_with(&self, operation: &str) -> bool {
+        self.then.iter().any(|glob| glob.matches(operation))
+    }
+}

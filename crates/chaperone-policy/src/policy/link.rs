@@ -1,0 +1,131 @@
+//! Resolves the names by which sections refer to each other and to upstreams.
+
+use std::sync::Arc;
+
+use chaperone_call::RuleSource;
+
+use super::sections::{Named, Sections};
+use crate::agent::Role;
+use crate::problem::suggest;
+use crate::settings::upstream::{FUNCTION, MODEL_OPERATIONS};
+use crate::{Agent, Located, Operation, Policy, Problem, Problems, Protocol, Settings, guard};
+
+impl Policy {
+    pub(crate) fn link(sections: Sections, settings: &Settings, problems: &mut Problems) -> Self {
+        let lockout = sections.lockout.into_values().next().map(|lockout| lockout.value);
+        let mut policy = Self { lockout, ..Self::default() };
+        for (name, Located { source, value: mut operation, .. }) in sections.operations {
+            operation.name = name;
+            operation.source = Some(source.clone());
+            operation.compile(problems);
+            problems.keep(policy.add_operation(operation, &source, settings));
+        }
+        policy.add_model_operations(settings);
+        for (name, mut sequence) in sections.sequences {
+            let rule = &mut sequence.value;
+            rule.name = name;
+            rule.when.iter().for_each(|when| when.add_names(&mut rule.names));
+            policy.sequences.push(sequence);
+        }
+        let grants = sections.roles.values().flat_map(|role| &role.grants);
+        for grant in grants.chain(sections.agents.values().flat_map(|agent| &agent.grants)) {
+            guard::check_bounds(&grant.guards, problems);
+        }
+        let traced: Vec<_> =
+            policy.operations().filter(|op| !op.origins.is_empty()).cloned().collect();
+        for (id, Located { source, value: mut agent, .. }) in sections.agents {
+            (agent.id, agent.source) = (id, source);
+            add_roles(&mut agent, &sections.roles, problems);
+            agent.remembers = traced.iter().any(|operation| agent.may_use(&operation.name));
+            policy.add_agent(Arc::new(agent), problems);
+        }
+        policy
+    }
+
+    fn add_operation(
+        &mut self,
+        mut operation: Operation,
+        source: &RuleSource,
+        settings: &Settings,
+    ) -> Result<(), Problem> {
+        let name = operation.name.clone();
+        let wrong = |cause: String| Err(Problem::new(source, format!("{name}: {cause}")));
+        let Some((prefix, own)) = name.split_once('.').filter(|(_, own)| !own.is_empty()) else {
+            return wrong("an operation is named <upstream>.<name>".into());
+        };
+        let protocol = settings.upstream(prefix).map(|upstream| upstream.protocol);
+        let is_model = protocol.is_some_and(Protocol::is_model);
+        operation.is_model_request = is_model && MODEL_OPERATIONS.contains(&own);
+        match (protocol, &operation.route) {
+            (None, _) if prefix != FUNCTION => {
+                let fix = suggest(prefix, settings.upstreams().map(|u| u.name.as_str()));
+                return wrong(format!("there is no upstream `{prefix}`; {fix}"));
+            }
+            (None | Some(Protocol::Mcp), Some(_)) => {
+                return wrong("a tool or a function is known by its name; remove `match`".into());
+            }
+            (_, Some(_)) if operation.is_model_request => {
+                return wrong(
+                    "the protocol gives this operation its routes; remove `match`".into(),
+                );
+            }
+            (Some(Protocol::Rest), None) => {
+                return wrong("add `match`, as in POST /refunds".into());
+            }
+            (_, None) if is_model && !operation.is_model_request => {
+                let fix = suggest(own, MODEL_OPERATIONS);
+                return wrong(format!("without `match` it must be a model operation; {fix}"));
+            }
+            _ => {}
+        }
+        let operation = Arc::new(operation);
+        self.operations.insert(name.clone(), operation.clone());
+        let Some(route) = &operation.route else { return Ok(()) };
+        self.routes.entry(prefix.into()).or_default().add(route, &operation).map_err(|other| {
+            let cause = format!("{name} has the same route as {}; merge the two", other.name);
+            Problem::new(&route.source, cause)
+        })
+    }
+
+    fn add_model_operations(&mut self, settings: &Settings) {
+        for upstream in settings.upstreams().filter(|upstream| upstream.protocol.is_model()) {
+            for own in MODEL_OPERATIONS {
+                self.operations.entry(format!("{}.{own}", upstream.name)).or_insert_with_key(
+                    |name| {
+                        let mut operation = Operation::without_rules(name);
+                        operation.is_model_request = true;
+                        Arc::new(operation)
+                    },
+                );
+            }
+        }
+    }
+
+    fn add_agent(&mut self, agent: Arc<Agent>, problems: &mut Problems) {
+        for key in &agent.keys {
+            let Some(hash) = key.hash else { continue };
+            if let Some((other, _)) = self.keys.insert(hash, (agent.clone(), key.expires)) {
+                let cause = format!("{} has this key too; give each agent its own", other.id);
+                problems.add(&key.source, cause);
+            }
+        }
+        for name in agent.certificates.iter() {
+            if let Some(other) = self.certificates.insert(name.clone(), agent.clone()) {
+                problems.add(&agent.source, format!("{} has the certificate {name} too", other.id));
+            }
+        }
+        self.agents.insert(agent.id.clone(), agent);
+    }
+}
+
+fn add_roles(agent: &mut Agent, roles: &Named<Role>, problems: &mut Problems) {
+    for name in agent.roles.iter() {
+        match roles.get(name) {
+            Some(role) => agent.grants.extend(role.grants.iter().cloned()),
+            None => {
+                let fix = suggest(name, roles.keys().map(String::as_str));
+                problems.add(&agent.roles.source, format!("there is no role `{name}`; {fix}"));
+            }
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! `proxy.yaml`.
+
+pub(crate) mod credential;
+mod files;
+pub(crate) mod provider;
+pub(crate) mod upstream;
+mod values;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use secrecy::SecretString;
+use serde::Deserialize;
+
+use crate::yaml::{Node, unless_empty};
+use crate::{Entries, IdentityProvider, Located, OneOrMany, Problems, Size, Span, Upstream};
+use files::Folder;
+pub use files::PemFile;
+pub use values::Network;
+pub(crate) use values::Version;
+use values::{listen_address, web_url};
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    #[serde(default, rename = "version")]
+    _version: Version,
+    #[serde(default = "agents_address", deserialize_with = "listen_address")]
+    pub listen: SocketAddr,
+    pub tls: Option<Located<ListenerTls>>,
+    #[serde(default)]
+    pub admin: Admin,
+    #[serde(default = "data_dir")]
+    pub data_dir: PathBuf,
+    #[serde(default = "policies")]
+    pub policies: Located<PathBuf>,
+    #[serde(default, deserialize_with = "unless_empty")]
+    pub redis: Option<SecretString>,
+    pub threads: Option<Located<usize>>,
+    #[serde(default)]
+    pub limits: Limits,
+    /// Only these may say, in `X-Forwarded-For`, where a call came from.
+    #[serde(default)]
+    pub trusted_proxies: OneOrMany<Network>,
+    #[serde(default)]
+    pub log: Log,
+    #[serde(default)]
+    pub audit: Audit,
+    #[serde(default)]
+    pub sessions: Sessions,
+    #[serde(default)]
+    pub approvals: Approvals,
+    #[serde(default)]
+    pub vault: Vault,
+    #[serde(default)]
+    pub identity_providers: Entries<String, Located<IdentityProvider>>,
+    #[serde(default, rename = "upstreams")]
+    written_upstreams: Entries<String, Located<upstream::Written>>,
+    #[serde(skip)]
+    upstreams: BTreeMap<String, Arc<Upstream>>,
+    /// In the order in which they are tried.
+    #[serde(skip)]
+    routing: Vec<Arc<Upstream>>,
+    /// The certificates and credentials that were read. A change to one calls for a reload.
+    #[serde(skip)]
+    pub files: Vec<PathBuf>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ListenerTls {
+    pub cert: PemFile,
+    pub key: PemFile,
+    /// Verifies the certificates of the clients that show one.
+    pub client_ca: Option<PemFile>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Admin {
+    #[serde(deserialize_with = "listen_address")]
+    pub listen: SocketAddr,
+    #[serde(deserialize_with = "unless_empty")]
+    pub token: Option<SecretString>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    pub request_body: Size,
+    /// For an answer that a rule must read. Any other streams through at any size.
+    pub response_body: Size,
+    /// For a request's head, and again for its body.
+    pub request_timeout: Span,
+    pub idle_timeout: Span,
+    /// How long calls in flight get to finish after SIGTERM.
+    pub drain_timeout: Span,
+    pub connections: usize,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub format: LogFormat,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LogFormat {
+    /// Text on a terminal, and JSON anywhere else.
+    #[default]
+    Auto,
+    Text,
+    Json,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Audit {
+    pub fsync: bool,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sessions {
+    pub memory: Size,
+    pub idle: Span,
+    pub cache: Size,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Approvals {
+    pub expires: Span,
+    /// For each agent.
+    pub max_pending: u64,
+    pub webhook: Option<Webhook>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Webhook {
+    #[serde(deserialize_with = "web_url")]
+    pub url: url::Url,
+    pub secret: SecretString,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Vault {
+    #[serde(deserialize_with = "unless_empty")]
+    pub key: Option<SecretString>,
+}
+
+impl Settings {
+    pub(crate) fn compile(root: &Node, folder: &Path) -> Result<Self, Problems> {
+        // First, so that a newer file is not blamed for keys that this build does not know.
+        root.read::<values::Versioned>()?;
+        let mut settings: Self = root.read()?;
+        let mut problems = Problems::default();
+        let mut folder = Folder::new(folder);
+        settings.data_dir = folder.join(&settings.data_dir);
+        settings.policies.value = folder.join(&settings.policies);
+        if settings.policies.source.line == 0 {
+            settings.policies.source = root.source.clone();
+        }
+        if let Some(threads) = settings.threads.as_ref().filter(|n| !(1..=1024).contains(&n.value))
+        {
+            problems.add(&threads.source, "threads: expected a number from 1 to 1024");
+        }
+        if let Some(Located { value: tls, .. }) = &mut settings.tls {
+            for file in [&mut tls.cert, &mut tls.key].into_iter().chain(&mut tls.client_ca) {
+                problems.keep(folder.read_pem(file));
+            }
+        }
+        for (_, provider) in settings.identity_providers.iter() {
+            problems.keep(
+                provider.check().map_err(|cause| crate::Problem::new(&provider.source, cause)),
+            );
+        }
+        for (name, written) in std::mem::take(&mut settings.written_upstreams).0 {
+            if let Some(upstream) = problems.keep(Upstream::compile(name, written, &mut folder)) {
+                settings.add_upstream(Arc::new(upstream), &mut problems);
+            }
+        }
+        settings.routing.sort_by_key(|u| (u.host.is_none(), std::cmp::Reverse(u.prefix.len())));
+        settings.files = folder.into_read_files();
+        if problems.0.is_empty() { Ok(settings) } else { Err(problems) }
+    }
+
+    fn add_upstream(&mut self, upstream: Arc<Upstream>, problems: &mut Problems) {
+        let same = |other: &&Arc<Upstream>| {
+            (&other.host, &other.prefix) == (&upstream.host, &upstream.prefix)
+        };
+        if let Some(other) = self.routing.iter().find(same) {
+            let cause =
+                format!("{} has the same prefix as {}; change one", upstream.name, other.name);
+            problems.add(&upstream.source, cause);
+        }
+        self.routing.push(upstream.clone());
+        self.upstreams.insert(upstream.name.clone(), upstream);
+    }
+
+    pub fn upstream(&self, name: &str) -> Option<&Arc<Upstream>> {
+        self.upstreams.get(name)
+    }
+
+    pub fn upstreams(&self) -> impl ExactSizeIterator<Item = &Arc<Upstream>> {
+        self.upstreams.values()
+    }
+
+    /// The upstream for a request, and what follows its prefix in `path`.
+    pub fn route<'p>(&self, host: &str, path: &'p str) -> Option<(&Arc<Upstream>, &'p str)> {
+        let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |(n, _)| n);
+        self.routing.iter().find_map(|upstream| {
+            let rest = path.strip_prefix(&upstream.prefix)?;
+            let on_host = upstream.host.as_ref().is_none_or(|own| own.eq_ignore_ascii_case(name));
+            (on_host && (rest.is_empty() || rest.starts_with('/'))).then_some((upstream, rest))
+        })
+    }
+}
+
+fn agents_address() -> SocketAddr {
+    ([127, 0, 0, 1], 8002).into()
+}
+
+fn data_dir() -> PathBuf {
+    "data".into()
+}
+
+fn policies() -> Located<PathBuf> {
+    Located { value: "policies".into(), ..Located::default() }
+}
+
+impl Default for Admin {
+    fn default() -> Self {
+        Self { listen: ([127, 0, 0, 1], 8080).into(), token: None }
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            request_body: Size(10 << 20),
+            response_body: Size(32 << 20),
+            request_timeout: Span::seconds(10),
+            idle_timeout: Span::seconds(75),
+            drain_timeout: Span::seconds(30),
+            connections: 10_000,
+        }
+    }
+}
+
+impl Default for Sessions {
+    fn default() -> Self {
+        Self { memory: Size(4 << 20), idle: Span::seconds(86_400), cache: Size(256 << 20) }
+    }
+}
+
+impl Default for Approvals {
+    fn default() -> Self {
+        Self { expires: Span::seconds(3600), max_pending: 10_000, webhook: None }
+    }
+}

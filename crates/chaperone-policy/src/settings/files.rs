@@ -1,0 +1,57 @@
+//! The files that `proxy.yaml` names. Paths are relative to it.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use chaperone_call::RuleSource;
+use serde::Deserialize;
+
+use crate::yaml::read_text;
+use crate::{Located, Problem};
+
+/// A certificate or a private key, read when the config is loaded.
+#[derive(Deserialize)]
+#[serde(transparent)]
+pub struct PemFile {
+    pub path: Located<PathBuf>,
+    #[serde(skip)]
+    pub text: String,
+}
+
+impl fmt::Debug for PemFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.value.fmt(f)
+    }
+}
+
+pub(super) struct Folder {
+    path: PathBuf,
+    read: Vec<PathBuf>,
+}
+
+impl Folder {
+    pub fn new(path: &Path) -> Self {
+        Self { path: path.into(), read: Vec::new() }
+    }
+
+    pub fn join(&self, path: &Path) -> PathBuf {
+        self.path.join(path)
+    }
+
+    pub fn read(&mut self, path: &Path, named_at: &RuleSource) -> Result<String, Problem> {
+        let path = self.join(path);
+        let text = read_text(&path)
+            .map_err(|cause| Problem::new(named_at, format!("{} {cause}", path.display())));
+        self.read.push(path);
+        text
+    }
+
+    pub fn read_pem(&mut self, file: &mut PemFile) -> Result<(), Problem> {
+        file.text = self.read(&file.path, &file.path.source)?;
+        Ok(())
+    }
+
+    pub fn into_read_files(self) -> Vec<PathBuf> {
+        self.read
+    }
+}

@@ -1,0 +1,79 @@
+//! A YAML file as a tree that knows its lines, and that serde can read.
+//!
+//! The ready-made serde bindings turn numbers into floats and cannot fill variables after
+//! parsing, so only the parser is borrowed.
+
+mod deserializer;
+mod shapes;
+mod text;
+mod tree;
+mod variables;
+
+use std::sync::Arc;
+
+use chaperone_call::RuleSource;
+use serde::de::DeserializeOwned;
+
+pub use shapes::{Entries, Located, OneOrMany};
+pub(crate) use shapes::{ShortOrFull, from_text, unless_empty};
+pub(crate) use text::read_text;
+pub(crate) use variables::Variables;
+
+use crate::Problem;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub source: RuleSource,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Kind {
+    Scalar(Scalar),
+    List(Vec<Node>),
+    Map(Vec<(Node, Node)>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Scalar {
+    text: String,
+    quoted: bool,
+    from_variable: bool,
+}
+
+impl Node {
+    pub fn parse(file: Arc<str>, text: &str, variables: Variables<'_>) -> Result<Self, Problem> {
+        let mut root = tree::parse(file, text)?;
+        variables::fill(&mut root, variables)?;
+        Ok(root)
+    }
+
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T, Problem> {
+        T::deserialize(self).map_err(|error| error.into_problem(&self.source))
+    }
+
+    /// The entries of a mapping. Nothing at all counts as an empty one.
+    pub fn entries(&self) -> Result<&[(Node, Node)], Problem> {
+        match &self.kind {
+            Kind::Map(entries) => Ok(entries),
+            _ if self.is_null() => Ok(&[]),
+            _ => Err(Problem::new(&self.source, "expected `name: value` entries here")),
+        }
+    }
+
+    /// A scalar's text; empty for a list or a mapping.
+    pub fn text(&self) -> &str {
+        match &self.kind {
+            Kind::Scalar(scalar) => &scalar.text,
+            _ => "",
+        }
+    }
+
+    fn is_null(&self) -> bool {
+        matches!(&self.kind, Kind::Scalar(Scalar { text, quoted: false, from_variable: false })
+            if matches!(text.as_str(), "" | "~" | "null" | "Null" | "NULL"))
+    }
+}
+
+#[cfg(test)]
+mod tests;
