@@ -12,14 +12,23 @@ pub struct Call {
     /// The HTTP method; empty for a tool or a function.
     pub method: String,
     pub params: Params,
-    /// Set when the params may not be all that the backend reads. It completes "the body is ...".
-    pub unread: Option<&'static str>,
-    /// Bytes that the params do not show, such as an upload. An approval is bound to them too.
+    /// Set when the params may not be all that the backend reads.
+    pub unread: Option<Unread>,
+    /// Bytes that the params do not show, such as an opaque body. An approval is bound to them too.
     pub unseen: Option<Bytes>,
     /// The most that a model request can use. It is reserved before the call and settled after.
     pub spend: Option<Spend>,
     /// The conversation that a model request carries, in order.
     pub said: Vec<Said>,
+}
+
+/// A body that could not be read into params.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Unread {
+    /// Completes "the body is ...".
+    pub what: &'static str,
+    /// A backend may read it as fields all the same, so even an operation without rules refuses it.
+    pub is_ambiguous: bool,
 }
 
 /// One piece of a conversation with a model. The model's own prose is left out.

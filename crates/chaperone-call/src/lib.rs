@@ -8,7 +8,7 @@ mod number;
 mod value;
 mod verdict;
 
-pub use call::{Call, KEY_PREFIX, Said, Spend, is_plain_id, shown};
+pub use call::{Call, KEY_PREFIX, Said, Spend, Unread, is_plain_id, shown};
 pub use clock::{Clock, Timestamp};
 pub use field::{FieldPath, FieldPathError, Found};
 pub use number::Number;

@@ -28,6 +28,8 @@ pub enum Value {
 pub struct File {
     pub name: String,
     pub bytes: usize,
+    /// Of its type and content, which binds an approval to them.
+    pub digest: [u8; 32],
 }
 
 impl Value {

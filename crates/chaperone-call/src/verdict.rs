@@ -171,8 +171,11 @@ pub struct Verdict {
 }
 
 impl Verdict {
+    /// The reason of a verdict that allows.
+    pub const ALLOWED: &str = "all checks passed";
+
     pub fn reason(&self) -> &str {
-        self.refusal.as_ref().map_or("all checks passed", |refusal| &refusal.reason)
+        self.refusal.as_ref().map_or(Self::ALLOWED, |refusal| &refusal.reason)
     }
 }
 
@@ -216,6 +219,8 @@ impl Serialize for SecurityChecks<'_> {
                 Some(refusal) if refusal.control == *control => {
                     Some(Check { passed: false, details: &refusal.reason })
                 }
+                // A held call has run on past its control, but the verdict ends there.
+                Some(refusal) if refusal.control < *control => None,
                 _ => passed.as_deref().map(|details| Check { passed: true, details }),
             };
             (check.is_some() || control.is_always_shown()).then_some((control.name(), check))

@@ -1,1 +1,33 @@
-//! The pipeline that judges every call.
+//! The pipeline that judges every call. It knows no HTTP.
+//!
+//! A call goes one way: [`Engine::sign_in`] gives a [`Caller`], [`Engine::judge`] gives a
+//! [`Permit`] or a verdict that refuses, [`Engine::remember`] takes what the backend answered,
+//! and [`Engine::finish`] settles and records the outcome.
+
+mod approvals;
+mod caller;
+mod case;
+mod claims;
+mod controls;
+mod engine;
+mod freeze;
+mod ids;
+mod keys;
+mod memory;
+mod permit;
+mod pipeline;
+mod record;
+mod sign_in;
+mod stats;
+mod steering;
+
+pub use approvals::{Approval, ApprovalStatus};
+pub use caller::{Arrival, Caller};
+pub use engine::Engine;
+pub use freeze::ALL_AGENTS;
+pub use keys::NewKey;
+pub use memory::Reading;
+pub use permit::{BudgetLeft, Outcome, Permit};
+pub use sign_in::Presented;
+pub use stats::Totals;
+pub use steering::{Operator, SteeringError};

@@ -1,6 +1,6 @@
 //! One thing that an agent can do, and the rules that hold for whoever does it.
 
-use chaperone_call::{FieldPath, RuleSource};
+use chaperone_call::{FieldPath, RuleSource, shown};
 use chaperone_detect::recall::{Origins, Trusted};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
@@ -77,6 +77,13 @@ pub struct Returns {
 impl Operation {
     pub(crate) fn without_rules(name: &str) -> Self {
         Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Its name for a reason or a record. That of a tool without an entry is the agent's text.
+    pub fn shown_name(&self) -> &str {
+        let is_known = self.source.is_some() || self.is_model_request;
+        let is_plain = self.name.split(['.', '/']).all(|part| shown(part) == part);
+        if is_known || (is_plain && self.name.len() <= 128) { &self.name } else { "(not shown)" }
     }
 
     /// Whether a call changes something or sends data out. `method` is empty for a tool.

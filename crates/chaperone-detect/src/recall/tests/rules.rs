@@ -62,7 +62,8 @@ fn lists_and_objects_are_judged_element_by_element() {
     assert!(!vouched(r#"["bob@example.com", ["eve@evil.example"]]"#));
     assert!(!vouched(r#"{"eve@evil.example": null}"#));
     assert!(!vouched("0") && !vouched("false"));
-    let file = Value::File(Box::new(File { name: "ann@example.com".into(), bytes: 1 }));
+    let file =
+        Value::File(Box::new(File { name: "ann@example.com".into(), bytes: 1, digest: [0; 32] }));
     assert!(recall.vouch(&file, &origins("user model")).is_err());
 }
 

@@ -1,0 +1,62 @@
+//! Who is calling.
+
+use std::net::IpAddr;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use chaperone_call::KEY_PREFIX;
+use chaperone_policy::{Agent, Config};
+use chaperone_store::Session;
+
+use crate::ids;
+
+/// A request that has come in. It keeps the config that was in force at that moment.
+#[derive(Clone, Debug)]
+pub struct Arrival {
+    pub request_id: String,
+    pub config: Arc<Config>,
+    pub address: IpAddr,
+    pub(crate) started: Instant,
+}
+
+/// An agent that has signed in. Only [`Engine::sign_in`](crate::Engine::sign_in) makes one.
+pub struct Caller {
+    pub arrival: Arrival,
+    pub agent: Arc<Agent>,
+    /// The session's id, within the agent.
+    pub session: String,
+    /// Whom the agent acts for, if someone other than the agent has said so.
+    pub user: Option<String>,
+    /// The id of the issued key that it showed.
+    pub(crate) key_id: Option<String>,
+    pub(crate) memory: OnceLock<Session>,
+}
+
+impl Arrival {
+    /// A request id that could not stand in a header or a log as it is gets replaced.
+    pub fn new(config: Arc<Config>, request_id: Option<&str>, address: IpAddr) -> Self {
+        let usable = |id: &&str| {
+            (1..=128).contains(&id.len())
+                && id.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'@')
+                && !id.contains(KEY_PREFIX)
+        };
+        Self {
+            request_id: request_id
+                .filter(usable)
+                .map_or_else(|| ids::random::<12>("req_"), Into::into),
+            config,
+            address: address.to_canonical(),
+            started: Instant::now(),
+        }
+    }
+}
+
+impl Caller {
+    pub fn config(&self) -> &Config {
+        &self.arrival.config
+    }
+
+    pub fn request_id(&self) -> &str {
+        &self.arrival.request_id
+    }
+}

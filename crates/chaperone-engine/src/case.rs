@@ -1,0 +1,108 @@
+//! One call, and what the controls have found out about it so far.
+
+use std::sync::Arc;
+
+use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value};
+use chaperone_policy::{Grant, Located, OnTaint, Operation};
+use serde::{Deserialize, Serialize};
+
+use crate::{Approval, Caller};
+
+pub(crate) struct Case<'a> {
+    pub caller: &'a Caller,
+    pub call: &'a Call,
+    pub operation: &'a Arc<Operation>,
+    pub checks: Checks,
+    /// The grant that lets the call through.
+    pub grant: Option<&'a RuleSource>,
+    /// Refusals that a person can lift. One approval answers them all.
+    pub holds: Vec<Refusal>,
+    pub untraced: Vec<Untraced>,
+    /// The approval that lifts the holds.
+    pub approval: Option<Approval>,
+}
+
+/// A field whose value nothing vouches for.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Untraced {
+    pub field: String,
+    /// The call whose result supplied the value.
+    pub source: Option<String>,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(caller: &'a Caller, call: &'a Call, operation: &'a Arc<Operation>) -> Self {
+        let (checks, holds, untraced) = Default::default();
+        Self { caller, call, operation, checks, grant: None, holds, untraced, approval: None }
+    }
+
+    pub fn grants(&self) -> impl Iterator<Item = &'a Located<Grant>> + use<'a> {
+        self.caller.agent.grants_for(&self.operation.name)
+    }
+
+    pub fn acts(&self) -> bool {
+        self.operation.acts(&self.call.method)
+    }
+
+    pub fn hold_or_refuse(&mut self, action: OnTaint, refusal: Refusal) -> Result<(), Refusal> {
+        match action {
+            OnTaint::Block => return Err(refusal),
+            OnTaint::Approval => self.holds.push(refusal),
+        }
+        Ok(())
+    }
+
+    /// Every hold as one refusal, in the name of the first control that raised one.
+    pub fn held_for(&self) -> Refusal {
+        let reasons: Vec<_> = self.holds.iter().map(|hold| hold.reason.as_str()).collect();
+        let first = self.holds.first().cloned();
+        let first = first.unwrap_or_else(|| Refusal::new(Control::Approval, ""));
+        Refusal { reason: reasons.join("; "), ..first }
+    }
+
+    /// The same for the very same call in the same session, whatever the order of its fields.
+    pub fn fingerprint(&self) -> String {
+        let Call { operation, method, params, unseen, .. } = self.call;
+        let user = self.caller.user.as_deref().unwrap_or_default();
+        let mut hasher = blake3::Hasher::new();
+        for part in [&self.caller.agent.id, &self.caller.session, user, operation, method] {
+            tagged(&mut hasher, b's', part.as_bytes());
+        }
+        hash_object(&mut hasher, params);
+        tagged(&mut hasher, b'u', unseen.as_deref().unwrap_or_default());
+        hasher.finalize().to_hex().to_string()
+    }
+}
+
+fn tagged(hasher: &mut blake3::Hasher, tag: u8, bytes: &[u8]) {
+    hasher.update(&[tag]).update(&(bytes.len() as u64).to_le_bytes()).update(bytes);
+}
+
+fn hash_object(hasher: &mut blake3::Hasher, object: &Object) {
+    let mut fields: Vec<_> = object.iter().collect();
+    fields.sort_unstable_by_key(|(name, _)| *name);
+    tagged(hasher, b'{', &(fields.len() as u64).to_le_bytes());
+    for (name, value) in fields {
+        tagged(hasher, b's', name.as_bytes());
+        hash_value(hasher, value);
+    }
+}
+
+fn hash_value(hasher: &mut blake3::Hasher, value: &Value) {
+    match value {
+        Value::Null => tagged(hasher, b'0', &[]),
+        Value::Bool(flag) => tagged(hasher, b'b', &[u8::from(*flag)]),
+        Value::Number(number) => tagged(hasher, b'n', number.as_str().as_bytes()),
+        Value::String(text) => tagged(hasher, b's', text.as_bytes()),
+        Value::Text(text) => tagged(hasher, b't', text.as_bytes()),
+        Value::File(file) => {
+            tagged(hasher, b'f', file.name.as_bytes());
+            hasher.update(&file.digest);
+        }
+        Value::Object(object) => hash_object(hasher, object),
+        Value::List(items) => {
+            tagged(hasher, b'[', &(items.len() as u64).to_le_bytes());
+            items.iter().for_each(|item| hash_value(hasher, item));
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What every call shares.
+
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use chaperone_audit::Audit;
+use chaperone_call::{Clock, Control, Refusal};
+use chaperone_policy::Config;
+use chaperone_store::{SessionLimits, Store, StoreError};
+use tokio::runtime::Handle;
+
+use crate::approvals::Webhooks;
+use crate::stats::Stats;
+
+pub struct Engine {
+    config: ArcSwap<Config>,
+    pub(crate) store: Store,
+    pub(crate) audit: Audit,
+    pub(crate) clock: Clock,
+    pub(crate) stats: Stats,
+    pub(crate) webhooks: Webhooks,
+    /// For work that no call waits on, so that it stays off the threads that serve calls.
+    pub(crate) background: Handle,
+    client: OnceLock<Result<reqwest::Client, String>>,
+}
+
+impl Engine {
+    /// Background work goes to the runtime that this is called on.
+    pub fn new(config: Arc<Config>, store: Store, audit: Audit, clock: Clock) -> Arc<Self> {
+        let engine = Self {
+            config: ArcSwap::new(config.clone()),
+            store,
+            audit,
+            clock,
+            stats: Stats::default(),
+            webhooks: Webhooks::default(),
+            background: Handle::current(),
+            client: OnceLock::new(),
+        };
+        engine.replace_config(config);
+        Arc::new(engine)
+    }
+
+    pub fn config(&self) -> Arc<Config> {
+        self.config.load_full()
+    }
+
+    /// Calls in flight keep the config that they began with.
+    pub fn replace_config(&self, config: Arc<Config>) {
+        let sessions = config.settings.sessions;
+        self.store.limit_sessions(SessionLimits {
+            memory: sessions.memory.0,
+            idle: sessions.idle.0,
+            cache: sessions.cache.0,
+        });
+        self.config.store(config);
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// The latest decisions as JSON, newest first.
+    pub fn events(&self, limit: usize) -> Vec<String> {
+        self.audit.recent(limit)
+    }
+
+    pub async fn close(&self) {
+        self.audit.flush();
+        self.store.close().await;
+    }
+
+    /// For the services that the config names: webhooks, identity providers, token endpoints.
+    pub(crate) fn client(&self) -> Result<&reqwest::Client, String> {
+        let build = || {
+            reqwest::Client::builder()
+                .no_proxy()
+                .redirect(reqwest::redirect::Policy::none())
+                .timeout(Duration::from_secs(10))
+                .user_agent(concat!("chaperone/", env!("CARGO_PKG_VERSION")))
+                .build()
+                .map_err(|error| error.to_string())
+        };
+        self.client.get_or_init(build).as_ref().map_err(Clone::clone)
+    }
+}
+
+/// The cause goes to the operator's log. The agent learns only that the store is down.
+pub(crate) fn store_down(error: StoreError) -> Refusal {
+    tracing::error!(%error, "the store is unavailable");
+    Refusal::new(Control::Unavailable, "the store that this decision needs is unavailable")
+}

@@ -1,0 +1,73 @@
+//! The proof that a call was allowed, and the end of its way.
+
+use std::sync::Arc;
+
+use chaperone_call::{Checks, Spend, Verdict};
+use chaperone_policy::Operation;
+
+use crate::case::Case;
+use crate::claims::Charge;
+use crate::{Caller, Engine};
+
+/// Only the pipeline makes one, and the code that sends a call upstream takes one.
+#[derive(Debug)]
+#[must_use = "pass it to Engine::finish, which settles the budget and records the result"]
+pub struct Permit {
+    pub operation: Arc<Operation>,
+    /// Whether the call changes something or sends data out.
+    pub acts: bool,
+    checks: Checks,
+    charge: Charge,
+}
+
+/// The least that is left of any of the agent's budgets. `None` where it has none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BudgetLeft {
+    pub tokens: Option<u64>,
+    pub nano_usd: Option<u64>,
+}
+
+/// How an allowed call ended.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// `None` if the backend never answered.
+    pub status: Option<u16>,
+    /// Of the answer's body, as the backend sent it.
+    pub result_hash: Option<blake3::Hash>,
+    pub result_bytes: u64,
+    /// What the call really used. `None` leaves the reservation as it is.
+    pub spend: Option<Spend>,
+    /// Why the answer did not reach the agent whole.
+    pub failure: Option<String>,
+}
+
+impl Permit {
+    pub(crate) fn new(case: Case<'_>, charge: Charge) -> Self {
+        Self { operation: case.operation.clone(), acts: case.acts(), checks: case.checks, charge }
+    }
+
+    /// What is left if the call uses `spend`, or with `None` while it holds its reservation.
+    pub fn budget_left(&self, spend: Option<Spend>) -> BudgetLeft {
+        self.charge.left(spend)
+    }
+}
+
+impl Engine {
+    pub async fn finish(&self, caller: &Caller, permit: Permit, mut outcome: Outcome) {
+        let price = permit.operation.price.map(|usd| Spend { tokens: 0, nano_usd: Some(usd.0) });
+        outcome.spend = outcome.spend.or(price);
+        if let Some(spend) = outcome.spend {
+            permit.charge.settle(self, caller, spend).await;
+            self.stats.count_spend(&caller.agent.id, spend);
+        }
+        self.record_result(caller, &permit.operation, &outcome);
+    }
+
+    /// Ends a call that the agent makes for itself, so that there is no result to wait for.
+    pub fn finish_unsent(&self, caller: &Caller, permit: Permit) -> Verdict {
+        if let Some(usd) = permit.operation.price {
+            self.stats.count_spend(&caller.agent.id, Spend { tokens: 0, nano_usd: Some(usd.0) });
+        }
+        self.verdict(&caller.arrival, permit.checks, None)
+    }
+}
