@@ -1,11 +1,13 @@
 //! The Model Context Protocol, in its revisions 2025-06-18, 2025-11-25 and 2026-07-28.
 
+mod content;
 mod headers;
 mod list;
 mod message;
 pub mod reply;
 mod request;
 
+pub use content::{Part, Question, entry_parts, is_input_required, new_task, parts};
 pub use headers::{
     METHOD_HEADER, Mismatch, ParamHeaders, SESSION_HEADER, VERSION_HEADER, VERSION_META,
     check_headers, mirrors_body,
