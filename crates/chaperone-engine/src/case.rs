@@ -6,7 +6,8 @@ use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value};
 use chaperone_policy::{Grant, Located, OnTaint, Operation};
 use serde::{Deserialize, Serialize};
 
-use crate::{Approval, Caller};
+use crate::tools::Round;
+use crate::{Approval, Caller, McpCall};
 
 pub(crate) struct Case<'a> {
     pub caller: &'a Caller,
@@ -20,6 +21,9 @@ pub(crate) struct Case<'a> {
     pub untraced: Vec<Untraced>,
     /// The approval that lifts the holds.
     pub approval: Option<Approval>,
+    pub mcp: McpCall<'a>,
+    /// Set if an approval that an earlier round of the call used lifts the holds.
+    pub round: Option<Round>,
 }
 
 /// A field whose value nothing vouches for.
@@ -32,8 +36,19 @@ pub struct Untraced {
 
 impl<'a> Case<'a> {
     pub fn new(caller: &'a Caller, call: &'a Call, operation: &'a Arc<Operation>) -> Self {
-        let (checks, holds, untraced) = Default::default();
-        Self { caller, call, operation, checks, grant: None, holds, untraced, approval: None }
+        let (checks, holds, untraced, mcp, round) = Default::default();
+        Self {
+            caller,
+            call,
+            operation,
+            checks,
+            grant: None,
+            holds,
+            untraced,
+            approval: None,
+            mcp,
+            round,
+        }
     }
 
     pub fn grants(&self) -> impl Iterator<Item = &'a Located<Grant>> + use<'a> {
@@ -42,6 +57,11 @@ impl<'a> Case<'a> {
 
     pub fn acts(&self) -> bool {
         self.operation.acts(&self.call.method)
+    }
+
+    pub fn approval_id(&self) -> Option<&str> {
+        let earlier = self.round.as_ref().map(|round| round.approval.as_str());
+        self.approval.as_ref().map(|approval| approval.id.as_str()).or(earlier)
     }
 
     pub fn hold_or_refuse(&mut self, action: OnTaint, refusal: Refusal) -> Result<(), Refusal> {
@@ -62,14 +82,18 @@ impl<'a> Case<'a> {
 
     /// The same for the very same call in the same session, whatever the order of its fields.
     pub fn fingerprint(&self) -> String {
-        let Call { operation, method, params, unseen, .. } = self.call;
+        self.fingerprint_with(self.call.unseen.as_deref().unwrap_or_default())
+    }
+
+    pub fn fingerprint_with(&self, unseen: &[u8]) -> String {
+        let Call { operation, method, params, .. } = self.call;
         let user = self.caller.user.as_deref().unwrap_or_default();
         let mut hasher = blake3::Hasher::new();
         for part in [&self.caller.agent.id, &self.caller.session, user, operation, method] {
             tagged(&mut hasher, b's', part.as_bytes());
         }
         hash_object(&mut hasher, params);
-        tagged(&mut hasher, b'u', unseen.as_deref().unwrap_or_default());
+        tagged(&mut hasher, b'u', unseen);
         hasher.finalize().to_hex().to_string()
     }
 }

@@ -12,6 +12,7 @@ use tokio::runtime::Handle;
 
 use crate::approvals::Webhooks;
 use crate::stats::Stats;
+use crate::tools::Listed;
 
 pub struct Engine {
     config: ArcSwap<Config>,
@@ -20,6 +21,7 @@ pub struct Engine {
     pub(crate) clock: Clock,
     pub(crate) stats: Stats,
     pub(crate) webhooks: Webhooks,
+    pub(crate) listed: Listed,
     /// For work that no call waits on, so that it stays off the threads that serve calls.
     pub(crate) background: Handle,
     client: OnceLock<Result<reqwest::Client, String>>,
@@ -35,6 +37,7 @@ impl Engine {
             clock,
             stats: Stats::default(),
             webhooks: Webhooks::default(),
+            listed: Listed::default(),
             background: Handle::current(),
             client: OnceLock::new(),
         };

@@ -20,6 +20,7 @@ mod record;
 mod sign_in;
 mod stats;
 mod steering;
+mod tools;
 
 pub use approvals::{Approval, ApprovalStatus};
 pub use caller::{Arrival, Caller};
@@ -31,3 +32,4 @@ pub use permit::{BudgetLeft, Outcome, Permit};
 pub use sign_in::Presented;
 pub use stats::Totals;
 pub use steering::{Operator, SteeringError};
+pub use tools::{Handle, McpCall, PinnedTool, Tool};

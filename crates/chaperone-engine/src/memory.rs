@@ -2,7 +2,7 @@
 
 use chaperone_call::{Refusal, Said, json};
 use chaperone_detect::recall::{Passage, Trusted};
-use chaperone_policy::{Reads, Sequence};
+use chaperone_policy::{Operation, Reads, Sequence};
 use chaperone_store::{Note, Session};
 
 use crate::case::Case;
@@ -61,11 +61,22 @@ impl Engine {
         is_error: bool,
         readings: &[Reading<'_>],
     ) -> Result<(), Refusal> {
+        self.remember_from(caller, &permit.operation, is_error, readings).await
+    }
+
+    /// The same for what an operation yields outside its call, such as the result of an MCP task.
+    pub async fn remember_from(
+        &self,
+        caller: &Caller,
+        operation: &Operation,
+        is_error: bool,
+        readings: &[Reading<'_>],
+    ) -> Result<(), Refusal> {
         if !caller.agent.remembers {
             return Ok(());
         }
-        let source = source(permit.operation.shown_name(), caller);
-        let trusted = if is_error { &Trusted::Nothing } else { &permit.operation.returns.trusted };
+        let source = source(operation.shown_name(), caller);
+        let trusted = if is_error { &Trusted::Nothing } else { &operation.returns.trusted };
         let passages = readings.iter().flat_map(|reading| passages(&source, *reading, trusted));
         self.note(caller, passages.map(Note::Text).collect()).await
     }

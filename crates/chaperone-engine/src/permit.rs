@@ -7,6 +7,7 @@ use chaperone_policy::Operation;
 
 use crate::case::Case;
 use crate::claims::Charge;
+use crate::tools::Round;
 use crate::{Caller, Engine};
 
 /// Only the pipeline makes one, and the code that sends a call upstream takes one.
@@ -18,6 +19,8 @@ pub struct Permit {
     pub acts: bool,
     checks: Checks,
     charge: Charge,
+    /// Set if a person approved the call.
+    pub(crate) round: Option<Round>,
 }
 
 /// The least that is left of any of the agent's budgets. `None` where it has none.
@@ -43,7 +46,8 @@ pub struct Outcome {
 
 impl Permit {
     pub(crate) fn new(case: Case<'_>, charge: Charge) -> Self {
-        Self { operation: case.operation.clone(), acts: case.acts(), checks: case.checks, charge }
+        let (operation, round) = (case.operation.clone(), Round::of(&case));
+        Self { operation, acts: case.acts(), checks: case.checks, charge, round }
     }
 
     /// What is left if the call uses `spend`, or with `None` while it holds its reservation.

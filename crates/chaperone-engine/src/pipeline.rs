@@ -5,7 +5,7 @@ use chaperone_call::{Call, Control, Refusal, Verdict, shown};
 use crate::case::Case;
 use crate::claims::{Charge, Claims};
 use crate::controls::{approval, budget, guards, identity, rate, schema, taint};
-use crate::{Caller, Engine, Permit};
+use crate::{Caller, Engine, McpCall, Permit};
 
 impl Engine {
     /// Decides on a call, and records the decision.
@@ -21,11 +21,22 @@ impl Engine {
         call: Call,
         gone: impl Future<Output = ()>,
     ) -> Result<Permit, Verdict> {
+        self.judge_mcp(caller, call, McpCall::default(), gone).await
+    }
+
+    /// The same, with what is known of an MCP call besides its params.
+    pub async fn judge_mcp(
+        &self,
+        caller: &Caller,
+        call: Call,
+        mcp: McpCall<'_>,
+        gone: impl Future<Output = ()>,
+    ) -> Result<Permit, Verdict> {
         let Some(operation) = caller.config().operation(&call.operation) else {
             let reason = format!("no policy describes the operation {}", shown(&call.operation));
             return Err(self.refuse(caller, None, Refusal::undescribed(reason)).await);
         };
-        let mut case = Case::new(caller, &call, &operation);
+        let mut case = Case { mcp, ..Case::new(caller, &call, &operation) };
         let refusal = match self.run_controls(&mut case, gone).await {
             Ok(charge) => match self.commit(&case).await {
                 Ok(()) => return Ok(Permit::new(case, charge)),

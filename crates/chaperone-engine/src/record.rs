@@ -113,7 +113,7 @@ impl<'a> Decision<'a> {
             rule: decision.rule.or(case.grant),
             params: Some(Redacted::params(&case.call.params, &case.operation.guards)),
             method: &case.call.method,
-            approval_id: decision.approval_id.or(case.approval.as_ref().map(|a| a.id.as_str())),
+            approval_id: decision.approval_id.or(case.approval_id()),
             untraced: &case.untraced,
             ..decision
         };

@@ -131,6 +131,12 @@ impl Agent {
     pub fn may_use(&self, operation: &str) -> bool {
         self.grants_for(operation).next().is_some()
     }
+
+    /// Whether a grant could match some operation of the upstream.
+    pub fn may_reach(&self, upstream: &str) -> bool {
+        let prefix = format!("{upstream}.");
+        self.grants.iter().any(|grant| grant.operation.may_match_under(&prefix))
+    }
 }
 
 impl Budget {

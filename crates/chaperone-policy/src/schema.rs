@@ -2,6 +2,7 @@
 
 mod keywords;
 mod shape;
+mod tool;
 
 use chaperone_call::{Number, Params, Value, shown};
 use jsonschema::error::ValidationErrorKind;

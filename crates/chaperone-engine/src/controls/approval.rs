@@ -26,6 +26,11 @@ pub(crate) async fn check(
         return Ok(());
     }
     // Boxed, so that the many calls which are not held carry none of this state.
+    if let Some(round) = Box::pin(engine.expected_round(case)).await? {
+        case.checks.pass(Control::Approval, format!("approved as {}", round.approval));
+        case.round = Some(round);
+        return Ok(());
+    }
     let approval = Box::pin(ask(engine, case, gone)).await?;
     if approval.status != ApprovalStatus::Approved {
         return Err(held(case, &approval));
@@ -38,6 +43,9 @@ pub(crate) async fn check(
 
 /// An approval is used once because only one call can take this counter.
 pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
+    if let Some(round) = &case.round {
+        claims.add(round.claim());
+    }
     if let Some(approval) = &case.approval {
         claims.add(Entry {
             counter: approval.id.as_str().into(),
@@ -51,6 +59,7 @@ pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
 
 /// Another copy of the call took the approval first, so this one needs its own.
 pub(crate) async fn lost_race(engine: &Engine, case: &mut Case<'_>) -> Refusal {
+    case.round = None;
     if let Some(taken) = case.approval.take() {
         engine.mark_used(&taken.id).await;
     }

@@ -1,8 +1,8 @@
 //! `parameter_guards`: each value is within the limits of the operation and of one grant.
 
-use chaperone_call::{Control, Found, Number, Params, Refusal, Value};
+use chaperone_call::{Control, FieldPath, Found, Number, Params, Refusal, Value};
 use chaperone_detect::{folders, hosts, sql};
-use chaperone_policy::{Guard, Guards, Literal};
+use chaperone_policy::{Guard, Guards, Literal, Located};
 use rust_decimal::Decimal;
 
 use crate::case::Case;
@@ -25,10 +25,20 @@ pub(crate) fn check(case: &mut Case<'_>) -> Result<(), Refusal> {
 }
 
 fn all(guards: &Guards, params: &Params) -> Result<(), Refusal> {
-    guards.iter().try_for_each(|(path, guard)| {
-        path.visit(params, &mut |found| one(guard, found)).map_err(|cause| {
-            Refusal::new(Control::ParameterGuards, format!("{path} {cause}")).by_rule(&guard.source)
-        })
+    guards.iter().try_for_each(|(path, guard)| holds(path, guard, params))
+}
+
+/// Only the guards on the fields that `params` has, for a call that is not known in full.
+pub(crate) fn those_given(guards: &Guards, params: &Params) -> Result<(), Refusal> {
+    let is_given =
+        |path: &FieldPath| path.names().next().and_then(|name| params.get(name)).is_some();
+    let mut given = guards.iter().filter(|(path, _)| is_given(path));
+    given.try_for_each(|(path, guard)| holds(path, guard, params))
+}
+
+fn holds(path: &FieldPath, guard: &Located<Guard>, params: &Params) -> Result<(), Refusal> {
+    path.visit(params, &mut |found| one(guard, found)).map_err(|cause| {
+        Refusal::new(Control::ParameterGuards, format!("{path} {cause}")).by_rule(&guard.source)
     })
 }
 

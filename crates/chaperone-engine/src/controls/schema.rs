@@ -11,6 +11,7 @@ use crate::case::Case;
 
 pub(crate) fn check(case: &mut Case<'_>) -> Result<(), Refusal> {
     one_reading(case)?;
+    crate::tools::fits_own_schema(case)?;
     if let Some(schema) = &case.operation.schema {
         let fits = schema.check(&case.call.params);
         fits.map_err(|reason| Refusal::malformed(reason).by_rule(&schema.source))?;
