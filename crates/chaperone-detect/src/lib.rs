@@ -4,6 +4,6 @@ pub mod danger;
 pub mod folders;
 pub mod hosts;
 pub mod injection;
-pub mod sql;
-
+pub mod private;
 pub mod recall;
+pub mod sql;

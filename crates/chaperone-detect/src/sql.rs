@@ -8,13 +8,18 @@ mod spelling;
 
 use sqlparser::ast::{Expr, LimitClause, Query, SetExpr, Statement, TopQuantity, Value};
 use sqlparser::dialect::{Dialect, GenericDialect, MsSqlDialect, MySqlDialect, PostgreSqlDialect};
+use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, Tokenizer};
 
 const MAX_BYTES: usize = 64 * 1024;
 /// A chain such as `1+1+1` parses in a loop but is dropped by recursion, one frame for each link.
 const MAX_LINKS: usize = 2000;
+/// The parser's own limit on recursion misses joins, and the brackets and bars of row patterns.
+const MAX_JOINS: usize = 32;
 const MAX_DEPTH: usize = 32;
+/// Enough for those limits, whatever thread calls. Without optimisation the parser's frames are huge.
+const STACK_BYTES: usize = if cfg!(debug_assertions) { 32 << 20 } else { 1 << 20 };
 
 /// Completes the sentence "query ...". It never quotes the query, which may hold personal data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,17 +44,13 @@ pub enum SqlError {
 
 /// Passes one statement that only reads.
 pub fn read_only(query: &str) -> Result<(), SqlError> {
-    let (statement, tokens) = parse(query)?;
-    effects::in_statement(&statement)?;
-    effects::in_tokens(&tokens)
+    stacker::maybe_grow(STACK_BYTES, STACK_BYTES, || {
+let (statement, tokens) = parse(query)?; effects::in_statement(&statement)?; effects::in_tokens(&tokens) })
 }
 
 /// The most rows that the statement can return, if its outermost query says so with a literal.
 pub fn row_limit(query: &str) -> Result<Option<u64>, SqlError> {
-    Ok(match parse(query)?.0 {
-        Statement::Query(query) => limit_of(&query),
-        _ => None,
-    })
+    stacker::maybe_grow(STACK_BYTES, STACK_BYTES, || match parse(query)?.0 { Statement::Query(query) => Ok(limit_of(&query)), _ => Ok(None), })
 }
 
 fn parse(query: &str) -> Result<(Statement, Vec<Token>), SqlError> {
@@ -69,7 +70,7 @@ fn parse(query: &str) -> Result<(Statement, Vec<Token>), SqlError> {
 fn parse_as(dialect: &dyn Dialect, query: &str) -> Result<(Statement, Vec<Token>), SqlError> {
     let mut tokens = Tokenizer::new(dialect, query).tokenize().map_err(|_| SqlError::Invalid)?;
     tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
-    if tokens.iter().filter(|token| can_link(token)).count() > MAX_LINKS {
+    if too_complex(&tokens) {
         return Err(SqlError::TooComplex);
     }
     if tokens.iter().rev().skip(1).any(|token| *token == Token::SemiColon) {
@@ -87,9 +88,23 @@ fn parse_as(dialect: &dyn Dialect, query: &str) -> Result<(Statement, Vec<Token>
     }
 }
 
-/// A long list of literals is flat, and ordinary.
-fn can_link(token: &Token) -> bool {
-    !matches!(token, Token::Comma | Token::Number(..) | Token::SingleQuotedString(_))
+fn too_complex(tokens: &[Token]) -> bool {
+    let (mut links, mut joins, mut depth) = (0, 0, 0usize);
+    tokens.iter().any(|token| {
+        match token {
+            // A long list of literals is flat, and ordinary.
+            Token::Comma | Token::Number(..) | Token::SingleQuotedString(_) => return false,
+            Token::LParen => depth += 1,
+            Token::RParen => depth = depth.saturating_sub(1),
+            Token::Pipe => joins += 1,
+            Token::Word(word) if matches!(word.keyword, Keyword::JOIN | Keyword::STRAIGHT_JOIN) => {
+                joins += 1
+            }
+            _ => {}
+        }
+        links += 1;
+        links > MAX_LINKS || joins > MAX_JOINS || depth > MAX_DEPTH
+    })
 }
 
 fn limit_of(query: &Query) -> Option<u64> {

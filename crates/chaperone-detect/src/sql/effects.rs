@@ -15,13 +15,13 @@ const STATEMENT_WORDS: &str = "alter backup checkpoint commit create dbcc delete
 const LOCK_HINTS: &str = "holdlock tablock tablockx updlock xlock";
 
 /// Refused wherever they stand: PostgreSQL also calls `(5).pg_sleep`, and Oracle `ids.nextval`.
-const ACTING_NAMES: &str = "nextval setval set_config load_file load_extension lo_import lo_export \
+const ACTING_NAMES: &str = "dblink nextval setval set_config load_file load_extension lo_import lo_export \
     lo_create lo_creat lo_unlink lo_put lo_open lo_from_bytea lo_truncate lo_truncate64 lowrite \
     get_lock release_lock release_all_locks master_pos_wait source_pos_wait sys_exec sys_eval \
     openrowset opendatasource openquery httpuritype ts_stat ts_rewrite fts3_tokenizer setseed \
     txid_current pg_current_xact_id pg_notify pg_promote pg_stat_file pg_stat_statements_reset \
     wait_for_executed_gtid_set gin_clean_pending_list external_query";
-const ACTING_PREFIXES: &str = "dblink dbms_ utl_ xp_cmd xp_dir xp_reg sp_oa sp_execute system$ \
+const ACTING_PREFIXES: &str = "dblink_ dbms_ utl_ xp_cmd xp_dir xp_reg sp_oa sp_execute system$ \
     query_to_xml cursor_to_xml brin_summarize brin_desummarize pg_sleep pg_advisory pg_try_advisory \
     pg_read_file pg_read_binary pg_ls_ pg_file_ pg_terminate pg_cancel pg_reload pg_rotate \
     pg_switch pg_create_ pg_drop_ pg_copy_ pg_start_ pg_stop_ pg_backup_ pg_stat_reset pg_logical_ \
@@ -75,7 +75,8 @@ pub(super) fn in_tokens(tokens: &[Token]) -> Result<(), SqlError> {
             Token::Word(word) => (word.value.to_lowercase(), word.quote_style.is_none()),
             Token::DoubleQuotedString(name) => (name.to_lowercase(), false),
             Token::Assignment => return Err(SqlError::Writes),
-            _ => (token.to_string(), false),
+            Token::Period => (".".to_owned(), false),
+            _ => (String::new(), false),
         };
         let called = tokens.get(at + 1) == Some(&Token::LParen);
         if bare && starts_statement(&previous, &name, called) {
@@ -99,13 +100,14 @@ fn starts_statement(previous: &str, word: &str, called: bool) -> bool {
 
 fn acts(name: &str, called: bool) -> bool {
     // BigQuery quotes a whole dotted path as one name.
-    name.split('.').filter(|_| !name.starts_with('\'')).any(|part| {
+    name.split('.').filter(|part| !part.is_empty()).any(|part| {
         listed(ACTING_NAMES, part)
-            || ACTING_PREFIXES.split(' ').any(|prefix| part.starts_with(prefix))
+            || part.contains(['_', '$'])
+                && ACTING_PREFIXES.split(' ').any(|prefix| part.starts_with(prefix))
             || called && listed(ACTING_CALLS, part)
     })
 }
 
 fn listed(list: &str, word: &str) -> bool {
-    list.split(' ').any(|listed| listed == word)
+    list.contains(word) && list.split(' ').any(|listed| listed == word)
 }

@@ -139,6 +139,20 @@ fn long_chains_and_deep_nesting_do_not_overflow_the_stack() {
         assert_eq!(chain(MAX_LINKS * 2), Err(SqlError::TooComplex), "{link}");
     }
     assert_eq!(read_only(&format!("SELECT 1{}", "+1".repeat(MAX_LINKS - 1))), Ok(()));
+    for (start, link) in [
+        ("", "EXPLAIN "),
+        ("SELECT ", "INTERVAL "),
+        ("SELECT a::", "ARRAY<"),
+        ("SELECT a::int", "[]"),
+        ("SELECT * FROM ", "t JOIN "),
+        ("SELECT * FROM t MATCH_RECOGNIZE(PATTERN(", "("),
+        ("SELECT * FROM t MATCH_RECOGNIZE(PATTERN(", "a|"),
+        ("", "IF a THEN "),
+    ] {
+        for links in [MAX_JOINS - 1, 600, 990, 1990] {
+            assert!(read_only(&format!("{start}{}(", link.repeat(links))).is_err(), "{link}");
+        }
+    }
     let nested = format!("SELECT {}1{}", "(".repeat(500), ")".repeat(500));
     assert_eq!(read_only(&nested), Err(SqlError::TooComplex));
     assert_eq!(read_only(&" ".repeat(MAX_BYTES + 1)), Err(SqlError::TooLong));
