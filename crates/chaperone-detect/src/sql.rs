@@ -45,12 +45,18 @@ pub enum SqlError {
 /// Passes one statement that only reads.
 pub fn read_only(query: &str) -> Result<(), SqlError> {
     stacker::maybe_grow(STACK_BYTES, STACK_BYTES, || {
-let (statement, tokens) = parse(query)?; effects::in_statement(&statement)?; effects::in_tokens(&tokens) })
+        let (statement, tokens) = parse(query)?;
+        effects::in_statement(&statement)?;
+        effects::in_tokens(&tokens)
+    })
 }
 
 /// The most rows that the statement can return, if its outermost query says so with a literal.
 pub fn row_limit(query: &str) -> Result<Option<u64>, SqlError> {
-    stacker::maybe_grow(STACK_BYTES, STACK_BYTES, || match parse(query)?.0 { Statement::Query(query) => Ok(limit_of(&query)), _ => Ok(None), })
+    stacker::maybe_grow(STACK_BYTES, STACK_BYTES, || match parse(query)?.0 {
+        Statement::Query(query) => Ok(limit_of(&query)),
+        _ => Ok(None),
+    })
 }
 
 fn parse(query: &str) -> Result<(Statement, Vec<Token>), SqlError> {
