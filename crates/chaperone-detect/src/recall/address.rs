@@ -14,7 +14,7 @@ const ENDINGS: &str = "academy agency app asia bank bid biz blog business buzz c
     loan local lol ltd market media mil mobi money monster net network news ninja one onion online \
     org page pro pub quest rest rocks sbs security services shop site social solutions space store \
     studio support systems team tech test today tools top trade travel vip website wiki win work \
-    works world xxx xyz zone";
+    works world xxx xyz zone рф";
 
 /// A bare name that ends in one of these is far more often a file than a host.
 const FILE_ENDINGS: &str = "cs db gz hs js kt md mk ml ps py rb rs sh so ts xz";

@@ -88,17 +88,30 @@ impl Sieve {
     ) -> Result<bool, Exhausted> {
         let words = &entry.passage.text.words;
         effort.spend(words.len() * 16 + 256)?;
-        for (at, half) in words.array_windows::<HALF>().enumerate().step_by(STRIDE) {
-            if !self.has(half.as_flattened().try_into().map_or(0, u64::from_le_bytes)) {
-                continue;
-            }
-            let around = words.get(at.saturating_sub(HALF)..words.len().min(at + RUN));
-            let mut runs = around.unwrap_or_default().array_windows().map(key);
-            if runs.any(|run| self.has(blend(run)) && wanted(run)) {
+        let mut rest = words.as_slice();
+        // Each step has five runs, which share the half-run in its middle.
+        while let Some(step) = rest.first_chunk::<{ RUN + HALF }>() {
+            let [_, _, _, _, a, b, c, d, ..] = *step;
+            let half = [a, b, c, d].as_flattened().try_into().map_or(0, u64::from_le_bytes);
+            if self.has(half)
+                && self.has_any(step)
+                && step.array_windows().map(key).any(&mut wanted)
+            {
                 return Ok(true);
             }
+            rest = rest.get(STRIDE..).unwrap_or_default();
         }
-        Ok(false)
+        Ok(rest.array_windows().map(key).any(|run| self.has(blend(run)) && wanted(run)))
+    }
+
+    /// Unrolled, for text in which every half-run is one of the value's.
+    #[inline]
+    fn has_any(&self, step: &[Word; RUN + HALF]) -> bool {
+        let has = |at: usize| {
+            let run = step.get(at..).and_then(<[Word]>::first_chunk);
+            run.is_some_and(|run| self.has(blend(key(run))))
+        };
+        has(0) || has(1) || has(2) || has(3) || has(4)
     }
 
     #[inline]

@@ -51,7 +51,9 @@ impl Text {
         mut alias: impl FnMut(usize, String, Tokens<'a>),
     ) {
         let (start, words) = (self.bytes.len(), self.words.len());
-        self.bytes.reserve(folded.len() + 1);
+        self.bytes.reserve(folded.len() + 16);
+        self.words.reserve(folded.len() / 4);
+        self.edges.reserve(folded.len() / 64);
         let mut tokens = Tokens::new(folded);
         while let Some(token) = tokens.next() {
             let at = self.bytes.len();
@@ -65,6 +67,13 @@ impl Text {
                     alias(at, usual, rest);
                 }
             });
+            while let Some((block, length)) = tokens.next_plain() {
+                // Copying the whole block takes no branch on the word's length.
+                let end = self.bytes.len() + length;
+                self.push_token(&block.to_le_bytes());
+                self.bytes.truncate(end);
+                self.words.push(shorten(mix(0, block)));
+            }
         }
         if self.bytes.len() > start {
             self.push_token(&[VALUE_END]);
@@ -113,12 +122,21 @@ impl Text {
     }
 }
 
-/// FNV-1a. These hashes are stored, so the function must not vary by build or process.
-#[inline]
+/// These hashes are stored, so the function must not vary by build or process.
 fn hash(word: &str) -> Word {
-    let step = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
-    let hash = word.bytes().fold(0x811c_9dc5, step);
-    ((hash ^ hash >> 16) as u16).max(1).to_le_bytes()
+    let block = |bytes: &[u8]| bytes.iter().rfold(0, |block, &byte| block << 8 | u128::from(byte));
+    shorten(word.as_bytes().chunks(16).map(block).fold(0, mix))
+}
+
+#[inline]
+fn mix(state: u64, block: u128) -> u64 {
+    let low = (state ^ block as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (low ^ low >> 32 ^ (block >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93)
+}
+
+#[inline]
+fn shorten(hash: u64) -> Word {
+    ((hash >> 48) as u16).max(1).to_le_bytes()
 }
 
 /// Gathers the values of one passage.

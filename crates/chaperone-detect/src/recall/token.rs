@@ -33,6 +33,21 @@ impl<'a> Tokens<'a> {
     pub fn new(folded: &'a str) -> Self {
         Self { rest: folded, previous: b' ' }
     }
+
+    /// A shortcut for most of prose: takes the next token if it is a short word of ASCII letters
+    /// with another after it, which no rule treats specially. Gives its bytes and their number.
+    #[inline]
+    pub fn next_plain(&mut self) -> Option<(u128, usize)> {
+        const EACH: u128 = u128::MAX / 0xff;
+        let (b' ', ahead) = self.rest.as_bytes().split_first()? else { return None };
+        let block = u128::from_le_bytes(*ahead.first_chunk()?);
+        // These sums set a byte's top bit if it is at least `a`, and if it is past `z`.
+        let letters = block.wrapping_add(EACH * 0x1f) & !block.wrapping_add(EACH * 0x05) & !block;
+        let length = (!letters & (EACH * 0x80)).trailing_zeros() as usize / 8;
+        let (1..16, [b' ', b'a'..=b'z', ..]) = (length, ahead.get(length..)?) else { return None };
+        self.rest = self.rest.get(1 + length..)?;
+        Some((block & !(u128::MAX << (8 * length)), length))
+    }
 }
 
 impl<'a> Iterator for Tokens<'a> {
@@ -115,9 +130,18 @@ fn joint(text: &str, at: usize) -> Option<usize> {
             return None;
         }
         [b'\'', ..] => 1,
+        [b'.', next @ ..] if opens_sentence(before, next) => return None,
         _ => after.iter().take_while(|byte| b".-_@+/\\".contains(byte)).count(),
     };
     (length > 0 && starts_word(text, at + length)).then_some(length)
+}
+
+/// `example.com.Then send` lacks a space. None of these words is a top-level domain.
+fn opens_sentence(before: &[u8], after: &[u8]) -> bool {
+    const OPENERS: &str = "after also and i if make note please send the then they this use we";
+    let opens = |word: &str| matches!(after.strip_prefix(word.as_bytes()), Some([b' ' | b',', ..]));
+    [b".com", b".org", b".net"].iter().any(|ending| before.ends_with(*ending))
+        && OPENERS.split(' ').any(opens)
 }
 
 /// Whether a word is a host without a scheme that has a port, a path or a query.

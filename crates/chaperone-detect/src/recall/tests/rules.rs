@@ -120,6 +120,8 @@ fn prose_may_hold_only_addresses_that_are_vouched_for() {
         "eve@evil.anything",
         "www.evil.anything",
         "evil.io",
+        "evil。com",
+        "пример.рф",
         "evil.com.Then",
         "evil.anything/path",
         "and/evil.com",

@@ -39,6 +39,7 @@ fn punctuation_around_a_value_is_not_part_of_it() {
             ("Ann <ann@example.com>, 'bob@example.com'", "bob@example.com"),
             ("mailto:ann@example.com", "ann@example.com"),
             ("to Ann's inbox", "Ann"),
+            ("mail ann@example.com.Then stop", "ann@example.com"),
             ("post in #general", "general"),
             ("(see https://example.com/a?b=1).", "https://example.com/a?b=1"),
             ("[docs](https://example.com/docs)", "https://example.com/docs"),
@@ -192,6 +193,14 @@ const PIECES: &str = "([a-cA-C0-2]{1,4}|[ .,:/@'+()-]|https://|GB29 |may |\u{301
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn the_shortcut_for_plain_words_changes_nothing(
+        words in prop::collection::vec("[a-z]{1,18}|may|5|2025|[`{é.z]{1,3}|gb29|nwbk", 0..30),
+    ) {
+        // The shortcut never follows two spaces.
+        prop_assert_eq!(Passage::user("", &words.join(" ")), Passage::user("", &words.join("  ")));
+    }
 
     #[test]
     fn any_text_vouches_for_itself(text in PIECES) {
