@@ -100,10 +100,10 @@ fn fold(path: &Path, number: i64, connection: &mut Connection) -> Result<(), Sto
     segment::replay(path, |topic, body| match topic {
         Topic::Hits => hits.set(body),
         Topic::Reset => hits.reset(body, &transaction),
-        Topic::Session => notes.add(body),
+        Topic::Session => notes.add(body, &transaction),
     })?;
     hits.save(number, &transaction)?;
-    notes.save(number, &transaction)?;
+    notes.save(&transaction)?;
     transaction.execute("UPDATE checkpoint SET segment = ?", [number])?;
     Ok(transaction.commit()?)
 }

@@ -1,4 +1,4 @@
-//! Checkpointed sessions: one row of notes for each session and segment of the journal.
+//! Checkpointed sessions: a row for each session, and its notes in rows in the order they came.
 
 use chaperone_call::Timestamp;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -19,11 +19,14 @@ pub(crate) const SCHEMA: &str = "
     CREATE INDEX IF NOT EXISTS sessions_by_expiry ON sessions (expires);
     CREATE INDEX IF NOT EXISTS sessions_by_growth ON sessions (growth);
     CREATE TABLE IF NOT EXISTS session_notes (
+        id INTEGER PRIMARY KEY,
         key BLOB NOT NULL,
-        segment INTEGER NOT NULL,
-        notes BLOB NOT NULL,
-        PRIMARY KEY (key, segment)
-    ) STRICT;";
+        notes BLOB NOT NULL
+    ) STRICT;
+    CREATE INDEX IF NOT EXISTS session_notes_by_key ON session_notes (key);";
+
+/// A segment grows while the checkpoint before it runs, so it may not fit in memory.
+const FOLD_BYTES: usize = 4 << 20;
 
 /// A call that found its session alive may take this long to reach the journal.
 const GRACE_MS: u64 = 60_000;
@@ -53,35 +56,39 @@ impl Change {
     }
 }
 
-/// All that one segment does to each session.
+/// Gathers a segment's changes by session, so that many small notes make one row.
 #[derive(Default)]
-pub(crate) struct Fold(foldhash::HashMap<Key, (Change, Vec<u8>)>);
+pub(crate) struct Fold {
+    sessions: foldhash::HashMap<Key, (Change, Vec<u8>)>,
+    bytes: usize,
+}
 
 impl Fold {
-    pub fn add(&mut self, body: &[u8]) -> Result<(), StoreError> {
+    pub fn add(&mut self, body: &[u8], connection: &Connection) -> Result<(), StoreError> {
         let (change, notes) = Change::read(body).ok_or(StoreError::Damaged("a stored session"))?;
-        match self.0.get_mut(&change.key).filter(|_| !change.replaces) {
+        match self.sessions.get_mut(&change.key).filter(|_| !change.replaces) {
             Some((earlier, all)) => {
                 earlier.until = change.until;
                 all.extend_from_slice(notes);
             }
-            None => drop(self.0.insert(change.key, (change, notes.to_vec()))),
+            None => drop(self.sessions.insert(change.key, (change, notes.to_vec()))),
         }
-        Ok(())
+        self.bytes += body.len();
+        if self.bytes > FOLD_BYTES { std::mem::take(self).save(connection) } else { Ok(()) }
     }
 
-    pub fn save(self, segment: i64, connection: &Connection) -> Result<(), StoreError> {
+    pub fn save(self, connection: &Connection) -> Result<(), StoreError> {
         let mut upsert = connection.prepare_cached(
             "INSERT INTO sessions VALUES (?1, ?2, ?3)
              ON CONFLICT DO UPDATE SET expires = ?2, growth = growth + ?3",
         )?;
-        for (key, (change, notes)) in self.0 {
+        for (key, (change, notes)) in self.sessions {
             upsert.execute(params![key, sql_time(change.until), notes.len() as i64])?;
             if change.replaces {
                 delete_notes(connection, &key)?;
             }
             if !notes.is_empty() {
-                insert_notes(connection, &key, segment, &notes)?;
+                insert_notes(connection, &key, &notes)?;
             }
         }
         Ok(())
@@ -127,7 +134,7 @@ pub(super) fn compact(connection: &mut Connection, limit: usize) -> Result<(), S
                 let mut notes = Vec::new();
                 memory::encode(&remembered.notes(), &mut notes);
                 delete_notes(&transaction, &key)?;
-                insert_notes(&transaction, &key, 0, &notes)?;
+                insert_notes(&transaction, &key, &notes)?;
             }
             // Its own calls are refused. It must not stop the checkpoints of all the others.
             Err(error) => tracing::warn!(%error, "a session cannot be compacted"),
@@ -138,8 +145,8 @@ pub(super) fn compact(connection: &mut Connection, limit: usize) -> Result<(), S
 }
 
 fn replay(connection: &Connection, key: &Key, limit: usize) -> Result<Memory, StoreError> {
-    let mut select = connection
-        .prepare_cached("SELECT notes FROM session_notes WHERE key = ? ORDER BY segment")?;
+    let mut select =
+        connection.prepare_cached("SELECT notes FROM session_notes WHERE key = ? ORDER BY id")?;
     let mut rows = select.query([key])?;
     let mut remembered = Memory::new(limit);
     while let Some(row) = rows.next()? {
@@ -153,9 +160,9 @@ fn delete_notes(connection: &Connection, key: &Key) -> Result<(), StoreError> {
     Ok(())
 }
 
-fn insert_notes(db: &Connection, key: &Key, segment: i64, notes: &[u8]) -> Result<(), StoreError> {
-    let mut insert = db.prepare_cached("INSERT INTO session_notes VALUES (?, ?, ?)")?;
-    insert.execute(params![key, segment, notes])?;
+fn insert_notes(connection: &Connection, key: &Key, notes: &[u8]) -> Result<(), StoreError> {
+    let mut insert = connection.prepare_cached("INSERT INTO session_notes VALUES (NULL, ?, ?)")?;
+    insert.execute(params![key, notes])?;
     Ok(())
 }
 

@@ -228,6 +228,19 @@ async fn a_mark_past_the_bounds_is_refused_and_none_is_dropped(bed: Bed) {
 }
 
 #[tokio::test]
+async fn a_segment_that_is_saved_in_parts_keeps_its_order() {
+    let bed = Bed::embedded();
+    note(&bed.store, [user("pay ann"), untrusted("pay eve"), mark("read"), sent("eve")]).await;
+    let filler = untrusted(&"f".repeat(1 << 20));
+    for id in ["a", "b", "c", "d", "e"] {
+        let other = bed.store.session("bot", id).await.unwrap();
+        bed.store.note(&other, vec![filler.clone()]).await.unwrap();
+    }
+    note(&bed.store, [backend("eve and bob")]).await;
+    assert_story(&bed.reopened().await.store).await;
+}
+
+#[tokio::test]
 async fn idle_sessions_leave_the_cache_and_the_disk() {
     let bed = Bed::embedded();
     tell_story(&bed.store).await;
