@@ -9,7 +9,7 @@ use ring::digest;
 use crate::policy::Sections;
 use crate::settings::upstream::FUNCTION;
 use crate::yaml::{Node, Variables, read_text};
-use crate::{Operation, Policy, Problem, Problems, Protocol, Settings};
+use crate::{Operation, Policy, Problem, Problems, Protocol, Settings, Sources};
 
 #[derive(Debug)]
 pub struct Config {
@@ -21,13 +21,23 @@ pub struct Config {
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self, Problems> {
-        Self::load_with(path, &|name| std::env::var(name).ok())
+        Self::load_noting(path, &mut Sources::default())
     }
 
-    fn load_with(path: &Path, variables: Variables<'_>) -> Result<Self, Problems> {
+    /// Notes in `sources` each file that it reads or tries to, whether or not the load succeeds.
+    pub fn load_noting(path: &Path, sources: &mut Sources) -> Result<Self, Problems> {
+        Self::load_with(path, &|name| std::env::var(name).ok(), sources)
+    }
+
+    fn load_with(
+        path: &Path,
+        variables: Variables<'_>,
+        sources: &mut Sources,
+    ) -> Result<Self, Problems> {
+        sources.note(path);
         let mut files = Files::beside(path, variables);
-        let settings = Settings::compile(&files.parse(path)?, files.folder)?;
-        let listed = policy_files(&settings.policies.value).map_err(|error| {
+        let settings = Settings::compile(&files.parse(path)?, files.folder, sources)?;
+        let listed = sources.note_policies(&settings.policies.value).map_err(|error| {
             let folder = settings.policies.display();
             Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))
         })?;
@@ -62,7 +72,7 @@ impl Config {
 
 /// The `*.yaml` and `*.yml` files of a folder in the order of their names, or the one file given.
 /// Hidden files, which editors and Kubernetes leave about, are passed over.
-pub fn policy_files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
+pub(crate) fn policy_files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     if !path.metadata()?.is_dir() {
         return Ok(vec![path.into()]);
     }

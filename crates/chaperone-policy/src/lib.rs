@@ -10,18 +10,20 @@ mod glob;
 mod guard;
 mod names;
 mod operation;
+mod outline;
 mod policy;
 mod problem;
 mod review;
 mod routes;
 mod schema;
 mod settings;
+mod sources;
 mod units;
 mod yaml;
 
 pub use agent::{Agent, Budget, Grant, KeyHash, OnTaint, SessionRules, UserBudget, key_hash};
 pub use condition::Condition;
-pub use config::{Config, policy_files};
+pub use config::Config;
 pub use glob::Glob;
 pub use guard::{Guard, Guards, Literal, SqlRule};
 pub use names::{Names, Spelling};
@@ -36,5 +38,6 @@ pub use settings::upstream::{
     HttpVersion, McpRules, Permission, Price, Protocol, Target, Upstream, UpstreamTls,
 };
 pub use settings::{Limits, ListenerTls, LogFormat, Network, PemFile, Settings, Webhook};
+pub use sources::Sources;
 pub use units::{Rate, Size, Span, Usd, UsdRate};
 pub use yaml::{Entries, Located, OneOrMany};

@@ -63,9 +63,6 @@ pub struct Settings {
     /// In the order in which they are tried.
     #[serde(skip)]
     routing: Vec<Arc<Upstream>>,
-    /// The certificates and credentials that were read. A change to one calls for a reload.
-    #[serde(skip)]
-    pub files: Vec<PathBuf>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -155,12 +152,16 @@ pub struct Vault {
 }
 
 impl Settings {
-    pub(crate) fn compile(root: &Node, folder: &Path) -> Result<Self, Problems> {
+    pub(crate) fn compile(
+        root: &Node,
+        folder: &Path,
+        sources: &mut crate::Sources,
+    ) -> Result<Self, Problems> {
         // First, so that a newer file is not blamed for keys that this build does not know.
         root.read::<values::Versioned>()?;
         let mut settings: Self = root.read()?;
         let mut problems = Problems::default();
-        let mut folder = Folder::new(folder);
+        let mut folder = Folder::new(folder, sources);
         settings.data_dir = folder.join(&settings.data_dir);
         settings.policies.value = folder.join(&settings.policies);
         if settings.policies.source.line == 0 {
@@ -186,7 +187,6 @@ impl Settings {
             }
         }
         settings.routing.sort_by_key(|u| (u.host.is_none(), std::cmp::Reverse(u.prefix.len())));
-        settings.files = folder.into_read_files();
         if problems.0.is_empty() { Ok(settings) } else { Err(problems) }
     }
 

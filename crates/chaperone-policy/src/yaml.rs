@@ -48,6 +48,21 @@ impl Node {
         Ok(root)
     }
 
+    /// Only the top-level `keys`, so that a variable under any other need not be set.
+    pub fn parse_only(
+        file: Arc<str>,
+        text: &str,
+        keys: &[&str],
+        variables: Variables<'_>,
+    ) -> Result<Self, Problem> {
+        let mut root = tree::parse(file, text)?;
+        if let Kind::Map(entries) = &mut root.kind {
+            entries.retain(|(key, _)| keys.contains(&key.text()));
+        }
+        variables::fill(&mut root, variables)?;
+        Ok(root)
+    }
+
     pub fn read<T: DeserializeOwned>(&self) -> Result<T, Problem> {
         T::deserialize(self).map_err(|error| error.into_problem(&self.source))
     }

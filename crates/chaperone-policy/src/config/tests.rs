@@ -16,7 +16,8 @@ fn load(settings: &str, policies: &[(&str, &str)]) -> Result<Config, String> {
         std::fs::write(folder.path().join("policies").join(name), text).unwrap();
     }
     let variables = |name: &str| (name == "KEY").then(|| "a-key-from-a-variable".to_owned());
-    Config::load_with(&folder.path().join("proxy.yaml"), &variables).map_err(|p| p.to_string())
+    Config::load_with(&folder.path().join("proxy.yaml"), &variables, &mut Sources::default())
+        .map_err(|p| p.to_string())
 }
 
 fn error(policy: &str) -> String {

@@ -7,7 +7,7 @@ use chaperone_call::RuleSource;
 use serde::Deserialize;
 
 use crate::yaml::read_text;
-use crate::{Located, Problem};
+use crate::{Located, Problem, Sources};
 
 /// A certificate or a private key, read when the config is loaded.
 #[derive(Deserialize)]
@@ -24,14 +24,14 @@ impl fmt::Debug for PemFile {
     }
 }
 
-pub(super) struct Folder {
-    path: PathBuf,
-    read: Vec<PathBuf>,
+pub(super) struct Folder<'a> {
+    path: &'a Path,
+    sources: &'a mut Sources,
 }
 
-impl Folder {
-    pub fn new(path: &Path) -> Self {
-        Self { path: path.into(), read: Vec::new() }
+impl<'a> Folder<'a> {
+    pub fn new(path: &'a Path, sources: &'a mut Sources) -> Self {
+        Self { path, sources }
     }
 
     pub fn join(&self, path: &Path) -> PathBuf {
@@ -40,18 +40,13 @@ impl Folder {
 
     pub fn read(&mut self, path: &Path, named_at: &RuleSource) -> Result<String, Problem> {
         let path = self.join(path);
-        let text = read_text(&path)
-            .map_err(|cause| Problem::new(named_at, format!("{} {cause}", path.display())));
-        self.read.push(path);
-        text
+        self.sources.note(&path);
+        read_text(&path)
+            .map_err(|cause| Problem::new(named_at, format!("{} {cause}", path.display())))
     }
 
     pub fn read_pem(&mut self, file: &mut PemFile) -> Result<(), Problem> {
         file.text = self.read(&file.path, &file.path.source)?;
         Ok(())
-    }
-
-    pub fn into_read_files(self) -> Vec<PathBuf> {
-        self.read
     }
 }
