@@ -40,6 +40,7 @@ fn preparing(writer: &mut Writer) {
 
 async fn checks(store: &Store, writer: &mut Writer) -> Result<()> {
     let prose: Vec<String> = (0..500).map(|_| writer.prose(2000)).collect();
+    let crumbs: Vec<String> = (0..10_000).map(|_| writer.prose(100)).collect();
     let copied = prose.last().context("no prose")?.chars().take(200).collect::<String>();
     let own = writer.prose(10_000).replace(['@', '.'], " ");
     let repeated = |unit: &str| vec![unit.repeat(1_000_000 / unit.len())];
@@ -49,6 +50,7 @@ async fn checks(store: &Store, writer: &mut Writer) -> Result<()> {
         ("trusted prose", &trusted, &prose, "an unknown address", "eve@evil.example"),
         ("trusted prose", &trusted, &prose, "the oldest address", "ann@example.com"),
         ("trusted prose", &trusted, &prose, "an unknown digit", "7"),
+        ("10,000 trusted results", &trusted, &crumbs, "an unknown address", "eve@evil.example"),
         ("untrusted prose", &read, &prose, "10 KB of new prose", &own),
         ("trusted prose", &trusted, &prose, "10 KB of new prose", &own),
         ("untrusted prose", &read, &prose, "copied prose", &copied.replace(['@', '.'], " ")),
