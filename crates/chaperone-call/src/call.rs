@@ -14,7 +14,7 @@ pub struct Call {
     pub params: Params,
     /// Set when the params may not be all that the backend reads.
     pub unread: Option<Unread>,
-    /// Bytes that the params do not show, such as an opaque body. An approval is bound to them too.
+    /// What the call carries besides its params. An approval is bound to it too.
     pub unseen: Option<Bytes>,
     /// The most that a model request can use. It is reserved before the call and settled after.
     pub spend: Option<Spend>,

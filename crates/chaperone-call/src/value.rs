@@ -23,7 +23,7 @@ pub enum Value {
     File(Box<File>),
 }
 
-/// An uploaded part of a multipart body. Rules cannot see inside it.
+/// An uploaded part of a multipart body, or a body that is not text. Rules cannot see inside it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct File {
     pub name: String,

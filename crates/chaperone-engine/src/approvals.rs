@@ -5,14 +5,15 @@ mod webhook;
 
 use std::time::Duration;
 
-use chaperone_call::{ApprovalNotice, Control, Timestamp};
+use chaperone_call::{ApprovalNotice, Control, Refusal, Timestamp};
 use chaperone_store::{Record, StoreError};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
 use crate::case::Untraced;
-use crate::{Engine, Operator, SteeringError};
+use crate::engine::store_down;
+use crate::{Caller, Engine, Operator, SteeringError};
 pub(crate) use webhook::Webhooks;
 
 /// The table's name carries the version of the format of its records.
@@ -81,6 +82,16 @@ impl Approval {
 impl Engine {
     pub async fn approval(&self, id: &str) -> Result<Option<Approval>, StoreError> {
         Ok(self.load_approval(id).await?.map(|(approval, _)| approval))
+    }
+
+    /// An approval that this agent asked for.
+    pub async fn approval_of(
+        &self,
+        caller: &Caller,
+        id: &str,
+    ) -> Result<Option<Approval>, Refusal> {
+        let approval = self.approval(id).await.map_err(store_down)?;
+        Ok(approval.filter(|approval| approval.agent_id == caller.agent.id))
     }
 
     /// Newest first.

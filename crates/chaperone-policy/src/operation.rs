@@ -74,6 +74,12 @@ pub struct Returns {
     pub trusted: Trusted,
 }
 
+impl Returns {
+    pub fn is_all_trusted(&self) -> bool {
+        matches!(self.trusted, Trusted::Everything)
+    }
+}
+
 impl Operation {
     pub(crate) fn without_rules(name: &str) -> Self {
         Self { name: name.into(), ..Self::default() }
@@ -89,6 +95,12 @@ impl Operation {
     /// Whether a call changes something or sends data out. `method` is empty for a tool.
     pub fn acts(&self, method: &str) -> bool {
         self.acts.unwrap_or(!self.is_model_request && !matches!(method, "GET" | "HEAD"))
+    }
+
+    /// The method of a call that names this operation rather than a path: the one asked for if
+    /// the route takes it, and otherwise one that acts if any does. Empty for a tool.
+    pub fn usual_method<'a>(&'a self, asked: Option<&'a str>) -> &'a str {
+        self.route.as_ref().map_or("", |route| route.method_for(asked))
     }
 
     pub(crate) fn may_act(&self) -> bool {

@@ -147,6 +147,12 @@ impl Route {
         !self.methods.is_empty() && self.methods.iter().all(|m| m == "GET" || m == "HEAD")
     }
 
+    pub fn method_for<'a>(&'a self, asked: Option<&'a str>) -> &'a str {
+        let own =
+            self.methods.iter().min_by_key(|method| matches!(method.as_str(), "GET" | "HEAD"));
+        asked.filter(|asked| self.takes(asked)).or(own.map(String::as_str)).unwrap_or("POST")
+    }
+
     fn takes(&self, method: &str) -> bool {
         self.methods.is_empty() || self.methods.iter().any(|own| own == method)
     }

@@ -1,1 +1,22 @@
-//! The agents' listener, on Pingora.
+//! The agents' listener, on Pingora's HTTP sessions and connector.
+//!
+//! Pingora's stock proxy hooks send a request's head upstream before its body has been judged,
+//! so the way of a call is laid out here instead: `server` accepts, `connection` reads requests,
+//! `dispatch` signs the agent in and picks a protocol, and `rest` shows the rest of the way.
+
+mod backend;
+mod connection;
+mod dispatch;
+mod exchange;
+mod failure;
+mod gateway;
+mod relay;
+mod rest;
+mod results;
+mod server;
+mod socket;
+mod tls;
+mod wiring;
+
+pub use server::{Proxy, StartError};
+pub use wiring::Wiring;

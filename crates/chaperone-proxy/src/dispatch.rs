@@ -1,0 +1,27 @@
+//! From a request to the code that serves it.
+
+use chaperone_call::{Refusal, Verdict};
+
+use crate::exchange::Exchange;
+use crate::{gateway, rest};
+
+pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
+    let (path, _) = exchange.target();
+    if path.strip_prefix("/gateway").is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
+        return Box::pin(gateway::serve(exchange)).await;
+    }
+    let caller = exchange.sign_in().await?;
+    let routed = exchange.check_head().and_then(|()| {
+        let routed = caller.config().settings.route(exchange.host(), exchange.target().0);
+        let (upstream, path) = routed.ok_or_else(no_upstream)?;
+        Ok((upstream, path.to_owned()))
+    });
+    match routed {
+        Ok((upstream, path)) => rest::serve(exchange, &caller, upstream, &path).await,
+        Err(refusal) => Err(exchange.engine.refuse(&caller, None, refusal).await),
+    }
+}
+
+pub(crate) fn no_upstream() -> Refusal {
+    Refusal::undescribed("no operation describes this path: it is under no upstream's prefix")
+}

@@ -1,0 +1,34 @@
+//! Why the answer to an allowed call did not reach the agent whole.
+
+use chaperone_call::Refusal;
+
+/// The messages go to the agent and the audit log, so they name no address and quote no bytes.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("the backend cannot be reached: {0}")]
+    Unreachable(&'static str),
+    #[error("the backend did not accept a connection in time")]
+    ConnectTimedOut,
+    #[error("the backend did not answer in time")]
+    TimedOut,
+    #[error("the backend's answer is broken: {0}")]
+    Broken(&'static str),
+    #[error("the agent left")]
+    AgentGone,
+    /// The agent was frozen meanwhile, or a rule refuses the answer.
+    #[error("{}", .0.reason)]
+    Refused(Refusal),
+}
+
+impl Failure {
+    /// Whether it is certain that the backend never had the call, which then costs nothing.
+    pub fn is_unsent(&self) -> bool {
+        matches!(self, Self::Unreachable(_) | Self::ConnectTimedOut)
+    }
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}

@@ -1,0 +1,56 @@
+//! A backend's answer on its way to the agent, with its bytes unchanged.
+
+use chaperone_engine::{Caller, Permit};
+
+use crate::backend::Answer;
+use crate::exchange::{Exchange, Gathered, content_length};
+use crate::failure::Failure;
+use crate::results::Results;
+
+/// An answer up to this size is read whole, so that it takes one write, and a cut one is a 502.
+const SMALL: usize = 64 << 10;
+
+pub(crate) async fn relay(
+    exchange: &mut Exchange,
+    caller: &Caller,
+    permit: &Permit,
+    answer: &mut Answer,
+) -> Result<(), Failure> {
+    let (engine, head) = (exchange.engine.clone(), answer.take_head());
+    let mut results = Results::new(&engine, caller, permit, &head);
+    let is_small = content_length(&head.headers).is_some_and(|length| length <= SMALL);
+    let mut held = Gathered::default();
+    if !results.is_stream() && (is_small || caller.agent.remembers) {
+        let limit = caller.config().settings.limits.response_body.0.max(SMALL);
+        while held.len() <= limit {
+            let Some(piece) = next(exchange, caller, answer).await? else {
+                let body = held.into_bytes();
+                results.whole(&body).await?;
+                return exchange.respond(head, body).await;
+            };
+            held.push(piece);
+        }
+    }
+    Box::pin(async {
+        let mut piece = held.into_bytes();
+        results.piece(&piece).await?;
+        exchange.begin(head).await?;
+        loop {
+            exchange.write(piece).await?;
+            let Some(more) = next(exchange, caller, answer).await? else {
+                return Ok(results.end().await?);
+            };
+            results.piece(&more).await?;
+            piece = more;
+        }
+    })
+    .await
+}
+
+async fn next(
+    exchange: &mut Exchange,
+    caller: &Caller,
+    answer: &mut Answer,
+) -> Result<Option<bytes::Bytes>, Failure> {
+    if answer.is_done() { answer.next().await } else { exchange.watch(caller, answer.next()).await }
+}

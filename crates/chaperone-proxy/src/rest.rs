@@ -1,0 +1,68 @@
+//! The way of a REST call: read it, judge it, send it, relay the answer.
+
+use bytes::Bytes;
+use chaperone_call::{Call, Refusal, Spend, Verdict};
+use chaperone_engine::{Caller, Outcome};
+use chaperone_policy::{Routed, Upstream};
+use chaperone_protocol::rest::{self, Request};
+
+use crate::backend::Outgoing;
+use crate::dispatch::no_upstream;
+use crate::exchange::Exchange;
+use crate::relay::relay;
+
+/// `path` is what follows the upstream's prefix, as it was sent.
+pub(crate) async fn serve(
+    exchange: &mut Exchange,
+    caller: &Caller,
+    upstream: &Upstream,
+    path: &str,
+) -> Result<(), Verdict> {
+    let (engine, wiring) = (exchange.engine.clone(), exchange.wiring.clone());
+    let routed = rest::route(caller.config(), upstream, exchange.head().method.as_str(), path)
+        .and_then(|routed| Ok((routed, wiring.link(upstream).ok_or_else(no_upstream)?)));
+    let (routed, link) = match routed {
+        Ok(routed) => routed,
+        Err(refusal) => return Err(engine.refuse(caller, None, refusal).await),
+    };
+    let operation = routed.operation;
+    let (call, body) = match read(exchange, routed).await {
+        Ok(read) => read,
+        Err(refusal) => return Err(engine.refuse(caller, Some(operation), refusal).await),
+    };
+
+    let permit = engine.judge_while(caller, call, exchange.gone()).await?;
+
+    let outgoing = Outgoing::from_agent(exchange, link, path, body);
+    let (mut outcome, relayed) = match exchange.watch(caller, link.send(&permit, outgoing)).await {
+        Ok(mut answer) => {
+            let relayed = relay(exchange, caller, &permit, &mut answer).await;
+            (answer.outcome(), relayed)
+        }
+        Err(failure) => {
+            let spend = failure.is_unsent().then_some(Spend { tokens: 0, nano_usd: Some(0) });
+            (
+                Outcome { spend: permit.operation.price.and(spend), ..Outcome::default() },
+                Err(failure),
+            )
+        }
+    };
+    outcome.failure = relayed.as_ref().err().map(ToString::to_string);
+    engine.finish(caller, permit, outcome).await;
+    if let Err(failure) = relayed {
+        Box::pin(exchange.fail(failure)).await;
+    }
+    Ok(())
+}
+
+async fn read(exchange: &mut Exchange, routed: Routed<'_>) -> Result<(Call, Bytes), Refusal> {
+    let body = exchange.read_body().await?;
+    let request = Request {
+        method: exchange.head().method.as_str(),
+        query: exchange.target().1.unwrap_or_default(),
+        headers: &exchange.head().headers,
+        body: &body,
+        limit: exchange.arrival.config.settings.limits.request_body,
+    };
+    Ok((rest::decode(routed, request)?, body))
+}
