@@ -11,8 +11,11 @@ mod function;
 mod gemini;
 mod held;
 mod history;
+mod mask;
 mod messages;
+mod redact;
 mod request;
+mod reservation;
 mod responses;
 mod route;
 mod stream;
@@ -20,13 +23,15 @@ mod texts;
 mod tokens;
 mod usage;
 
-pub use answer::{AnswerError, read_answer};
+pub use answer::{AnswerError, Rules, read_answer};
 pub use function::{Judge, Proposal};
 pub use request::{Request, Terms};
+pub use reservation::Reservation;
 pub use route::{Api, Provider, Route};
 pub use stream::{Framing, Stream};
-pub use tokens::{InputSize, count_input};
-pub use usage::{Meter, Usage};
+pub use tokens::count_input;
+pub use usage::Meter;
+use usage::Usage;
 
 #[cfg(test)]
 mod tests;

@@ -118,6 +118,13 @@ enum Data {
 }
 
 impl Event {
+    /// The event that [`write`] would append.
+    pub fn new(name: Option<&str>, id: Option<&str>, data: &[u8]) -> Self {
+        let mut raw = Vec::new();
+        write(&mut raw, name, id, data);
+        Self::parse(String::from_utf8_lossy(&raw).into_owned())
+    }
+
     /// The event as it came, with the blank line that ends it.
     pub fn raw(&self) -> &[u8] {
         self.raw.as_bytes()

@@ -1,12 +1,13 @@
 //! An answer that comes whole.
 
 use chaperone_call::json::{self, JsonError, Kind, Node};
+use chaperone_detect::private::Kinds;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::fields::{each, text};
 use super::function::{Hearing, MAX_CALLS};
-use super::{Api, Judge, Meter, Usage, chat, gemini, messages, responses};
+use super::{Api, Judge, Meter, Usage, chat, gemini, mask, messages, responses};
 use crate::splice::Splice;
 use crate::sse::SseError;
 
@@ -27,14 +28,24 @@ pub enum AnswerError {
     CutShort,
 }
 
-/// Measures an answer and, given a judge, takes the refused calls out of it.
+/// What is done to an answer on its way to the agent.
+pub struct Rules<J> {
+    /// Without one, function calls pass unchecked.
+    pub judge: Option<J>,
+    /// What is masked in the model's prose.
+    pub mask: Kinds,
+    /// Keeps the chunk with the usage from an agent that did not ask for it and may trip on it.
+    pub hides_usage: bool,
+}
+
+/// Measures an answer, masks it, and takes the refused calls out of it.
 ///
 /// Gives the new body, or `None` if the answer may pass as it is.
 pub async fn read_answer(
     api: Api,
     body: &[u8],
     meter: &mut Meter,
-    judge: Option<impl Judge>,
+    rules: Rules<impl Judge>,
 ) -> Result<Option<Vec<u8>>, AnswerError> {
     meter.closed = true;
     if !api.generates() {
@@ -46,15 +57,36 @@ pub async fn read_answer(
         Ok(root) => meter.observe(api, root),
         Err(_) => meter.saw_bytes(body.len()),
     }
-    let Some(mut hearing) = judge.map(Hearing::new) else { return Ok(None) };
+    if rules.judge.is_none() && rules.mask.is_empty() {
+        return Ok(None);
+    }
     let (root, mut splice) = (root?, Splice::default());
+    if !rules.mask.is_empty() {
+        mask::whole(api, &root, rules.mask, &mut splice);
+    }
+    let masked = (!splice.is_empty()).then(|| splice.apply(body));
+    let Some(hearing) = rules.judge.map(Hearing::new) else { return Ok(masked) };
+    let filtered = match &masked {
+        Some(masked) => filter(api, masked, &json::parse(masked)?, hearing).await?,
+        None => filter(api, body, &root, hearing).await?,
+    };
+    Ok(filtered.or(masked))
+}
+
+async fn filter(
+    api: Api,
+    body: &[u8],
+    root: &Node<'_>,
+    mut hearing: Hearing<impl Judge>,
+) -> Result<Option<Vec<u8>>, AnswerError> {
+    let mut splice = Splice::default();
     match api {
-        Api::ChatCompletions => chat::filter(body, &root, &mut splice, &mut hearing).await?,
-        Api::Messages => messages::filter(&root, &mut splice, &mut hearing).await?,
+        Api::ChatCompletions => chat::filter(body, root, &mut splice, &mut hearing).await?,
+        Api::Messages => messages::filter(root, &mut splice, &mut hearing).await?,
         Api::Responses => {
-            responses::Rulings::default().filter(&root, &mut splice, &mut hearing).await?;
+            responses::Rulings::default().filter(root, &mut splice, &mut hearing).await?;
         }
-        _ => gemini::Filter::default().filter(body, &root, &mut splice, &mut hearing).await?,
+        _ => gemini::Filter::default().filter(body, root, &mut splice, &mut hearing).await?,
     }
     Ok((!splice.is_empty()).then(|| splice.apply(body)))
 }

@@ -2,10 +2,12 @@
 
 use chaperone_call::json::{self, Kind, Node};
 use chaperone_call::{Control, Params, Refusal, Said, Value};
+use chaperone_detect::private::Kinds;
 
 use super::fields::{each, first, given, has_two_spellings, is_spelling_of};
 use super::history::History;
-use super::{Api, InputSize, Provider, Route, chat, gemini, messages, responses};
+use super::tokens::InputSize;
+use super::{Api, Provider, Route, chat, gemini, messages, redact, responses};
 use crate::splice::Splice;
 
 /// The fields that decide what a call costs and how its answer is read. A server that ignores
@@ -67,7 +69,7 @@ impl<'a> Request<'a> {
     }
 
     /// The model in the path if there is one, since the provider then ignores the body's.
-    pub fn model(&self) -> Option<&str> {
+    pub(super) fn model(&self) -> Option<&str> {
         self.route.model.as_deref().or_else(|| self.root.get("model")?.as_str())
     }
 
@@ -101,12 +103,12 @@ impl<'a> Request<'a> {
         history.finish()
     }
 
-    pub fn input_size(&self) -> InputSize {
+    pub(super) fn input_size(&self) -> InputSize {
         InputSize::of(self.body, &self.root)
     }
 
     /// The most tokens that one choice may have, if the request says.
-    pub fn output_limit(&self) -> Result<Option<u64>, Refusal> {
+    pub(super) fn output_limit(&self) -> Result<Option<u64>, Refusal> {
         let limit = match self.route.api {
             // Servers differ in which of the two wins.
             Api::ChatCompletions => {
@@ -122,7 +124,7 @@ impl<'a> Request<'a> {
     }
 
     /// How many choices or candidates it asks for.
-    pub fn choices(&self) -> Result<u64, Refusal> {
+    pub(super) fn choices(&self) -> Result<u64, Refusal> {
         let choices = match self.route.api {
             Api::ChatCompletions => whole(&self.root, "n")?,
             Api::GenerateContent => self.generation_config("candidateCount")?,
@@ -136,6 +138,12 @@ impl<'a> Request<'a> {
         let asks = given(&self.root, "stream_options")
             .and_then(|options| options.get("include_usage")?.as_bool());
         self.route.api == Api::ChatCompletions && self.streams() && asks != Some(true)
+    }
+
+    pub fn redact(&self, splice: &mut Splice, kinds: Kinds) {
+        if !kinds.is_empty() {
+            redact::request(self.body, &self.root, kinds, splice);
+        }
     }
 
     /// Gives the request an output limit, and makes its stream tell its usage.

@@ -6,7 +6,8 @@ use serde_json::json;
 use super::answer::parse_object;
 use super::fields::given;
 use super::function::Hearing;
-use super::{AnswerError, Api, Judge, Meter, array, chat, gemini, messages, responses};
+use super::mask::Mask;
+use super::{AnswerError, Api, Judge, Meter, Rules, array, chat, gemini, messages, responses};
 use crate::splice::Splice;
 use crate::sse::{self, Event};
 
@@ -22,6 +23,7 @@ pub struct Stream<J> {
     reader: Reader,
     meter: Meter,
     checks: Option<(Filter, Hearing<J>)>,
+    mask: Option<Mask>,
     hides_usage: bool,
     max_held_bytes: usize,
     held_bytes: usize,
@@ -40,8 +42,7 @@ enum Filter {
 }
 
 impl<J: Judge> Stream<J> {
-    /// Without a judge, function calls pass unchecked.
-    pub fn new(api: Api, framing: Framing, max_held_bytes: usize, judge: Option<J>) -> Self {
+    pub fn new(api: Api, framing: Framing, max_held_bytes: usize, rules: Rules<J>) -> Self {
         let reader = match framing {
             Framing::Events => Reader::Events(sse::Reader::new(max_held_bytes)),
             Framing::JsonArray => Reader::JsonArray(array::Reader::new(max_held_bytes)),
@@ -52,14 +53,11 @@ impl<J: Judge> Stream<J> {
             Api::Messages => Filter::Messages(Default::default()),
             _ => Filter::Gemini(Default::default()),
         };
+        let Rules { judge, mask, hides_usage } = rules;
+        let mask = (!mask.is_empty()).then(|| Mask::new(api, mask));
         let checks = judge.map(|judge| (filter, Hearing::new(judge)));
         let meter = Meter::default();
-        Self { api, reader, meter, checks, hides_usage: false, max_held_bytes, held_bytes: 0 }
-    }
-
-    /// Keeps the chunk with the usage from an agent that did not ask for it and may trip on it.
-    pub fn hiding_usage(self, hides_usage: bool) -> Self {
-        Self { hides_usage, ..self }
+        Self { api, reader, meter, checks, mask, hides_usage, max_held_bytes, held_bytes: 0 }
     }
 
     pub fn meter(&self) -> &Meter {
@@ -92,6 +90,7 @@ impl<J: Judge> Stream<J> {
             Reader::JsonArray(reader) => {
                 let closing = reader.closing().filter(|_| self.meter.has_ended());
                 out.extend_from_slice(closing.ok_or(AnswerError::CutShort)?);
+                return Ok(());
             }
             Reader::Events(reader) if reader.rest().is_empty() => {}
             // Some servers leave out the last blank line.
@@ -104,11 +103,10 @@ impl<J: Judge> Stream<J> {
                 self.event(&event, out).await?;
             }
         }
-        if self.meter.has_ended() && !self.is_holding() {
-            Ok(())
-        } else {
-            Err(AnswerError::CutShort)
+        if !self.meter.has_ended() || self.is_holding() {
+            return Err(AnswerError::CutShort);
         }
+        self.close_texts(out).await
     }
 
     /// Appends the error that this API's clients raise in the middle of a stream.
@@ -131,22 +129,14 @@ impl<J: Judge> Stream<J> {
     }
 
     async fn event(&mut self, event: &Event, out: &mut Vec<u8>) -> Result<(), AnswerError> {
-        if is_done(event) && self.api == Api::ChatCompletions {
-            self.meter.closed = true;
-            self.meter.is_final = true;
-            if let Some((Filter::Chat(filter), hearing)) = &mut self.checks {
-                filter.release_all(hearing, out).await?;
-            }
+        if is_done(event) {
+            return self.done(event, out).await;
         }
         let data = match payload(event) {
             Ok(Some(data)) => data,
-            Err(error)
-                if self.checks.is_some() && (!is_done(event) || event.has_unknown_field()) =>
-            {
-                return Err(error);
-            }
-            _ => {
-                self.meter.saw_bytes(if is_done(event) { 0 } else { event.data().len() });
+            Err(error) if self.checks.is_some() || self.mask.is_some() => return Err(error),
+            Ok(None) | Err(_) => {
+                self.meter.saw_bytes(event.data().len());
                 out.extend_from_slice(event.raw());
                 return Ok(());
             }
@@ -155,14 +145,61 @@ impl<J: Judge> Stream<J> {
         if self.hides_usage && chat::is_usage_alone(&data) {
             return Ok(());
         }
+        let (body, mut splice) = (event.data().as_bytes(), Splice::default());
+        if let Some(mask) = &mut self.mask {
+            let before = mask.apply(body, &data, &mut splice)?;
+            self.check_all(before, out).await?;
+        }
+        if splice.is_empty() {
+            return self.check(event, &data, out).await;
+        }
+        self.check_all(vec![Event::new(event.name(), event.id(), &splice.apply(body))], out).await
+    }
+
+    /// Takes the `[DONE]` with which OpenAI and its kin end a stream.
+    async fn done(&mut self, event: &Event, out: &mut Vec<u8>) -> Result<(), AnswerError> {
+        if self.api == Api::ChatCompletions {
+            (self.meter.closed, self.meter.is_final) = (true, true);
+        }
+        self.close_texts(out).await?;
+        if let Some((Filter::Chat(filter), hearing)) = &mut self.checks {
+            filter.release_all(hearing, out).await?;
+        }
+        out.extend_from_slice(event.raw());
+        Ok(())
+    }
+
+    async fn close_texts(&mut self, out: &mut Vec<u8>) -> Result<(), AnswerError> {
+        let rest = self.mask.as_mut().map(Mask::close_all).unwrap_or_default();
+        self.check_all(rest, out).await
+    }
+
+    async fn check_all(
+        &mut self,
+        events: Vec<Event>,
+        out: &mut Vec<u8>,
+    ) -> Result<(), AnswerError> {
+        for event in events {
+            self.check(&event, &json::parse(event.data().as_bytes())?, out).await?;
+        }
+        Ok(())
+    }
+
+    /// Passes an event on through the function checks, if there are any.
+    async fn check(
+        &mut self,
+        event: &Event,
+        data: &Node<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<(), AnswerError> {
         match &mut self.checks {
             Some((filter, hearing)) if !event.data().is_empty() => match filter {
-                Filter::Chat(filter) => filter.event(event, &data, hearing, out).await?,
-                Filter::Responses(filter) => filter.event(event, &data, hearing, out).await?,
-                Filter::Messages(filter) => filter.event(event, &data, hearing, out).await?,
+                Filter::Chat(filter) => filter.event(event, data, hearing, out).await?,
+                Filter::Responses(filter) => filter.event(event, data, hearing, out).await?,
+                Filter::Messages(filter) => filter.event(event, data, hearing, out).await?,
                 Filter::Gemini(filter) => {
                     let mut splice = Splice::default();
-                    filter.filter(event.data().as_bytes(), &data, &mut splice, hearing).await?;
+                    filter.filter(event.data().as_bytes(), data, &mut splice, hearing).await?;
                     write_edited(event, splice, out);
                 }
             },
@@ -181,7 +218,10 @@ impl<J: Judge> Stream<J> {
         if let Some((Filter::Gemini(filter), hearing)) = &mut self.checks {
             filter.filter(&item.json, &data, &mut splice, hearing).await?;
         }
+        let before = self.mask.as_mut().map(|mask| mask.apply(&item.json, &data, &mut splice));
+        let before = before.transpose()?.unwrap_or_default();
         out.extend_from_slice(&item.lead);
+        out.extend(before.iter().flat_map(|chunk| chunk.data().bytes().chain(*b",")));
         out.extend_from_slice(&splice.apply(&item.json));
         Ok(())
     }
@@ -197,7 +237,7 @@ impl<J: Judge> Stream<J> {
 }
 
 fn is_done(event: &Event) -> bool {
-    event.data().trim_end() == "[DONE]"
+    event.data().trim_end() == "[DONE]" && !event.has_unknown_field()
 }
 
 /// The JSON that an event carries, if any.

@@ -1,4 +1,5 @@
 mod functions;
+mod redaction;
 mod requests;
 mod streams;
 mod usage;
@@ -31,6 +32,10 @@ impl NoPaying {
     fn asked(&self) -> Value {
         self.0.iter().map(|call| json!([call.name, call.arguments.as_ref().ok()])).collect()
     }
+}
+
+fn checked(judge: &mut NoPaying) -> Rules<&mut NoPaying> {
+    Rules { judge: Some(judge), mask: Default::default(), hides_usage: false }
 }
 
 const NOTICE: &str = "[Chaperone refused the call to pay (agent_identity): no grant.]";
@@ -67,7 +72,7 @@ struct Relayed {
 
 fn relay(api: Api, framing: Framing, bytes: &[u8], piece: usize) -> Relayed {
     let (mut judge, mut out) = (NoPaying::default(), Vec::new());
-    let mut stream = Stream::new(api, framing, 1 << 16, Some(&mut judge));
+    let mut stream = Stream::new(api, framing, 1 << 16, checked(&mut judge));
     let pushed = bytes.chunks(piece).try_for_each(|piece| now(stream.push(piece, &mut out)));
     let end = pushed.and_then(|()| now(stream.finish(&mut out)));
     let meter = stream.meter().clone();
@@ -81,7 +86,7 @@ fn streamed(api: Api, all: &[Value]) -> Relayed {
 fn whole(api: Api, answer: &Value) -> Relayed {
     let (mut judge, mut meter) = (NoPaying::default(), Meter::default());
     let body = answer.to_string().into_bytes();
-    let read = now(read_answer(api, &body, &mut meter, Some(&mut judge)));
+    let read = now(read_answer(api, &body, &mut meter, checked(&mut judge)));
     let out = read.clone().map(|edited| edited.unwrap_or(body)).unwrap_or_default();
     Relayed { out, end: read.map(drop), meter, asked: judge.asked() }
 }

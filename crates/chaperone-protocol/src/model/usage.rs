@@ -80,13 +80,13 @@ impl Meter {
     }
 
     /// The provider's own totals, or else what it has told so far filled up with an estimate.
-    pub fn usage(&self, input: u64, output_limit: Option<u64>) -> Usage {
+    pub(super) fn usage(&self, input: u64, output_limit: Option<u64>) -> Usage {
         self.at_least(input, self.seen.min(output_limit.unwrap_or(u64::MAX)))
     }
 
     /// The same for an answer that was not followed to its end. Reasoning cannot be seen, so
     /// the model may have used its whole limit.
-    pub fn usage_if_abandoned(&self, input: u64, output_limit: Option<u64>) -> Usage {
+    pub(super) fn usage_if_abandoned(&self, input: u64, output_limit: Option<u64>) -> Usage {
         self.at_least(input, output_limit.unwrap_or(self.seen))
     }
 

@@ -74,3 +74,17 @@ fn each_providers_own_refusal_is_noticed() {
         assert!(!streamed(api, &stream_calling(api, "pay")).meter.declined);
     }
 }
+
+#[test]
+fn cost_is_exact_rounds_up_and_cannot_overflow() {
+    let usd = |text| rust_decimal::Decimal::from_str_exact(text).unwrap();
+    let price = chaperone_policy::Price {
+        input: usd("0.1"),
+        output: usd("0.7"),
+        cached_input: Some(usd("0.00001")),
+        cache_write: None,
+    };
+    let cost = |usage| reservation::spend(usage, Some(price)).nano_usd;
+    assert_eq!(cost(USED), Some(1_000 + 1 + 3_000 + 4_900));
+    assert_eq!(cost(Usage { output: u64::MAX, ..USED }), Some(u64::MAX));
+}
