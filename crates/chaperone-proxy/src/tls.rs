@@ -72,8 +72,10 @@ pub(crate) fn names(certificate: &CertificateDer<'_>) -> Vec<String> {
 }
 
 /// The one that the process has installed, which Pingora uses as well.
+#[expect(clippy::expect_used, reason = "the line before installs one")]
 fn provider() -> Arc<CryptoProvider> {
-    ServerConfig::builder().crypto_provider().clone()
+    pingora_core::tls::install_default_crypto_provider();
+    CryptoProvider::get_default().expect("a provider is installed").clone()
 }
 
 fn identity(
