@@ -1,0 +1,154 @@
+//! The admin API as a command reaches it: over HTTP if a proxy is running, and otherwise by
+//! opening the store and calling the same routes in this process.
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use axum::Router;
+use axum::body::{Body, to_bytes};
+use axum::http::{Method, Request, StatusCode, header};
+use chaperone_admin::Admin;
+use chaperone_engine::Engine;
+use chaperone_policy::{Config, Settings};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::Url;
+use secrecy::{ExposeSecret, SecretString};
+use serde_json::Value;
+use tower::ServiceExt;
+
+use crate::data_dir::{self, DataDir, Holder};
+use crate::terminal;
+
+const TOKEN_VARIABLE: &str = "CHAPERONE_ADMIN_TOKEN";
+const TIMEOUT: Duration = Duration::from_secs(30);
+
+pub struct Client {
+    token: SecretString,
+    way: Way,
+}
+
+enum Way {
+    Http { http: reqwest::Client, base: String },
+    InProcess { router: Router, engine: Arc<Engine>, _held: DataDir },
+}
+
+impl Client {
+    pub fn at(url: &str) -> anyhow::Result<Self> {
+        let url = if url.contains("://") { url.into() } else { format!("http://{url}") };
+        let url = Url::parse(&url).context("--admin takes a URL such as http://127.0.0.1:8080")?;
+        ensure!(url.password().is_none(), "--admin takes no password; set {TOKEN_VARIABLE}");
+        let token = token_in_environment();
+        Self::over_http(url.as_str(), token.context(format!("--admin needs {TOKEN_VARIABLE}"))?)
+    }
+
+    /// For whatever holds the data folder that `config` names.
+    pub async fn for_config(config: &Path) -> anyhow::Result<Self> {
+        let folder = Settings::load_only(config, &["data_dir"])?.data_dir;
+        match DataDir::take(&folder).await? {
+            Holder::This(held) => Self::in_process(config, held).await,
+            Holder::Proxy(runtime) => {
+                let base = format!("http://{}", reachable(runtime.admin));
+                Self::over_http(&base, find_token(config, &folder)?)
+            }
+        }
+    }
+
+    fn over_http(base: &str, token: SecretString) -> anyhow::Result<Self> {
+        Ok(Self {
+            token,
+            way: Way::Http { http: http()?, base: base.trim_end_matches('/').into() },
+        })
+    }
+
+    async fn in_process(config: &Path, held: DataDir) -> anyhow::Result<Self> {
+        let (outline, problems) = Config::outline(config)?;
+        for problem in problems.0 {
+            terminal::note(&format!("warning: {problem}; the agents in this file are left out"));
+        }
+        let engine = held.open_engine(Arc::new(outline)).await?;
+        let token = data_dir::new_token();
+        let (admin, _no_reloads) = Admin::new(engine.clone(), token.expose_secret());
+        let router = chaperone_admin::router(admin);
+        Ok(Self { token, way: Way::InProcess { router, engine, _held: held } })
+    }
+
+    /// The JSON of a successful answer, as text, so that no number in it is rounded.
+    pub async fn send(&self, method: Method, path: &str, body: &Value) -> anyhow::Result<String> {
+        let body = if body.is_null() { String::new() } else { body.to_string() };
+        let bearer = format!("Bearer {}", self.token.expose_secret());
+        let (status, answer) = match &self.way {
+            Way::Http { http, base } => {
+                let request = http.request(method, format!("{base}{path}")).body(body);
+                let sent = request.header(header::AUTHORIZATION, bearer).send().await;
+                let response = sent.map_err(|error| {
+                    anyhow!("cannot reach the admin API at {base}: {}", anyhow!(error).root_cause())
+                })?;
+                (response.status(), response.bytes().await?)
+            }
+            Way::InProcess { router, .. } => {
+                let request = Request::builder().method(method).uri(path);
+                let request =
+                    request.header(header::AUTHORIZATION, bearer).body(Body::from(body))?;
+                let response = router.clone().oneshot(request).await?;
+                (response.status(), to_bytes(response.into_body(), usize::MAX).await?)
+            }
+        };
+        match status {
+            StatusCode::OK => Ok(String::from_utf8(answer.into())?),
+            StatusCode::UNAUTHORIZED => {
+                bail!("the admin token was refused; set {TOKEN_VARIABLE} to the one in force")
+            }
+            _ => {
+                let answer: Value = serde_json::from_slice(&answer).unwrap_or_default();
+                match answer.get("error").and_then(Value::as_str) {
+                    Some(cause) => bail!(terminal::one_line(cause)),
+                    None => bail!("the answer was {status}; is this Chaperone's admin listener?"),
+                }
+            }
+        }
+    }
+
+    pub async fn close(self) {
+        if let Way::InProcess { engine, .. } = &self.way {
+            engine.close().await;
+        }
+    }
+}
+
+/// A client that goes nowhere but where it is sent, as it carries a token or a key.
+pub fn http() -> reqwest::Result<reqwest::Client> {
+    let builder = reqwest::Client::builder().no_proxy().timeout(TIMEOUT);
+    builder.redirect(reqwest::redirect::Policy::none()).build()
+}
+
+/// `text` as one segment of a path, or one value of a query or a header.
+pub fn escaped(text: &str) -> String {
+    utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+}
+
+/// The config comes first, unless this shell lacks the variable that it names.
+fn find_token(config: &Path, folder: &Path) -> anyhow::Result<SecretString> {
+    let configured = Settings::load_only(config, &["admin"]).ok().and_then(|s| s.admin.token);
+    match configured.or_else(token_in_environment) {
+        Some(token) => Ok(token.expose_secret().trim().into()),
+        None => data_dir::kept_token(folder)?
+            .context(format!("the proxy's admin token is not known here; set {TOKEN_VARIABLE}")),
+    }
+}
+
+fn token_in_environment() -> Option<SecretString> {
+    let token = std::env::var(TOKEN_VARIABLE).ok()?;
+    Some(token.trim()).filter(|token| !token.is_empty()).map(Into::into)
+}
+
+fn reachable(mut listening: SocketAddr) -> SocketAddr {
+    match listening {
+        _ if !listening.ip().is_unspecified() => {}
+        SocketAddr::V4(_) => listening.set_ip(Ipv4Addr::LOCALHOST.into()),
+        SocketAddr::V6(_) => listening.set_ip(Ipv6Addr::LOCALHOST.into()),
+    }
+    listening
+}

@@ -1,0 +1,91 @@
+//! The command line, with one file for each command.
+
+mod approvals;
+pub mod audit;
+pub mod check;
+mod freeze;
+mod key;
+mod run;
+mod steering;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::bail;
+use clap::{Parser, Subcommand};
+
+/// A security proxy for AI agents: allowed calls reach your API, refused calls never do.
+#[derive(Parser)]
+#[command(version, after_help = "New here? `chaperone demo` shows it at work, with no set-up.")]
+pub struct Cli {
+    /// The config file
+    #[arg(short, long, global = true, value_name = "FILE", display_order = 100)]
+    #[arg(env = "CHAPERONE_CONFIG", default_value = "proxy.yaml")]
+    config: PathBuf,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Watch allowed and refused calls on a sample API, then try your own
+    ///
+    /// It needs no config, keys, Redis or network, and leaves nothing behind.
+    Demo {
+        /// Exit after the story
+        #[arg(long)]
+        once: bool,
+    },
+    /// Serve agents, and reload when the config or a policy changes
+    ///
+    /// SIGHUP reloads. SIGTERM and Ctrl-C let calls in flight finish, then exit. Logs go to
+    /// standard error, at the level that CHAPERONE_LOG names.
+    Run,
+    /// Validate the config and the policies
+    Check,
+    /// Issue, list, revoke and rotate agents' keys
+    Key(key::Args),
+    /// See the calls that wait for a person, and approve or deny them
+    Approvals(approvals::Args),
+    /// Stop an agent at once, calls in flight included
+    Freeze(freeze::Freeze),
+    /// Let a frozen agent work again
+    Unfreeze(freeze::Unfreeze),
+    /// Check the audit log
+    #[command(subcommand)]
+    Audit(audit::Command),
+}
+
+impl Cli {
+    pub async fn run(self) -> anyhow::Result<()> {
+        let config = &self.config;
+        match self.command {
+            Command::Demo { once } => crate::demo::run(once).await,
+            Command::Run => run::run(existing(config)?).await,
+            Command::Check => check::run(existing(config)?),
+            Command::Key(args) => args.run(config).await,
+            Command::Approvals(args) => args.run(config).await,
+            Command::Freeze(args) => args.run(config).await,
+            Command::Unfreeze(args) => args.run(config).await,
+            Command::Audit(command) => command.run(existing(config)?),
+        }
+    }
+}
+
+/// The config file, or what to do about its absence.
+pub fn existing(config: &Path) -> anyhow::Result<&Path> {
+    if config.is_dir() {
+        bail!(
+            "{} is a folder; name the file, as in -c {}",
+            config.display(),
+            config.join("proxy.yaml").display()
+        );
+    }
+    if let Ok(false) = config.try_exists() {
+        bail!(
+            "{} was not found. Name your config file with -c FILE, or run `chaperone demo`, \
+             which makes a sample to start from.",
+            config.display()
+        );
+    }
+    Ok(config)
+}

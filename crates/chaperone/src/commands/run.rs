@@ -1,0 +1,38 @@
+//! `chaperone run`.
+
+use std::path::Path;
+
+use super::check;
+use crate::data_dir::ADMIN_TOKEN;
+use crate::logs::Logs;
+use crate::server::{Server, Signals};
+use crate::terminal;
+
+pub async fn run(path: &Path) -> anyhow::Result<()> {
+    let mut signals = Signals::catch()?;
+    let loaded = check::load(path)?;
+    let _logs = Logs::start(loaded.config.settings.log.format)?;
+    for warning in loaded.config.review() {
+        tracing::warn!("{warning}");
+    }
+    let server = Server::start(loaded, &signals).await?;
+    greet(&server);
+    server.serve(&mut signals).await;
+    Ok(())
+}
+
+fn greet(server: &Server) {
+    let config = server.engine.config();
+    let (settings, listen, admin) = (&config.settings, server.runtime.listen, server.runtime.admin);
+    tracing::info!(%listen, %admin, policy_version = config.version, "serving");
+    let scheme = if settings.tls.is_some() { "https" } else { "http" };
+    let token = match settings.admin.token {
+        Some(_) => "admin.token in the config".into(),
+        None => settings.data_dir.join(ADMIN_TOKEN).display().to_string(),
+    };
+    // Nobody need be reading.
+    _ = terminal::print(&format!(
+        "Chaperone is serving agents at {scheme}://{listen} and operators at http://{admin} \
+         (token: {token})"
+    ));
+}

@@ -1,0 +1,144 @@
+//! Reads the files again when they change or an operator asks. One task does it all, so reloads
+//! take effect in order.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chaperone_admin::{Admin, Reload, ReloadRequest};
+use chaperone_engine::{Engine, Operator};
+use chaperone_policy::{Config, Settings, Sources};
+use chaperone_proxy::Proxy;
+use secrecy::ExposeSecret;
+use serde_json::json;
+use tokio::sync::{Notify, mpsc};
+use tokio::task::spawn_blocking;
+
+use crate::data_dir::DataDir;
+
+/// Polling follows symlink swaps and works on every kind of mount, as file events do not.
+const LOOK_EVERY: Duration = Duration::from_millis(200);
+
+pub(super) struct Reloader {
+    pub path: PathBuf,
+    /// Those of the last load, even a failed one: it may name a file that is yet to come.
+    pub sources: Sources,
+    pub at_start: Arc<Config>,
+    pub engine: Arc<Engine>,
+    pub proxy: Arc<Proxy>,
+    pub data: Arc<DataDir>,
+    pub admin: Arc<Admin>,
+}
+
+impl Reloader {
+    pub async fn run(mut self, mut requests: mpsc::Receiver<ReloadRequest>, hang_ups: Arc<Notify>) {
+        loop {
+            let (by, answer) = tokio::select! {
+                Some(request) = requests.recv() => (request.by, Some(request.answer)),
+                () = hang_ups.notified() => (Operator::named("SIGHUP"), None),
+                () = changed(&self.sources) => (Operator::named("file change"), None),
+            };
+            let reload = self.reload(&by).await;
+            if let Some(answer) = answer {
+                _ = answer.send(reload);
+            }
+        }
+    }
+
+    async fn reload(&mut self, by: &Operator) -> Reload {
+        let (errors, warnings) = match self.load_and_apply().await {
+            Ok(warnings) => (Vec::new(), warnings),
+            Err(errors) => (errors, Vec::new()),
+        };
+        let in_force = self.engine.config();
+        let reload = Reload {
+            reloaded: errors.is_empty(),
+            at: self.engine.clock().now(),
+            policy_version: in_force.version.clone(),
+            restart_needed: restart_needed(&self.at_start.settings, &in_force.settings),
+            errors,
+            warnings,
+        };
+        log(&reload);
+        // An error may quote a value from the files, so the audit log gets only their number.
+        let details = json!({
+            "policy_version": reload.policy_version,
+            "errors": reload.errors.len(),
+            "restart_needed": reload.restart_needed,
+        });
+        let action = if reload.reloaded { "config.reload" } else { "config.refuse" };
+        self.engine.record_change(by, action, details).await;
+        self.admin.note_reload(reload.clone());
+        reload
+    }
+
+    /// Gives the warnings, or else the errors.
+    async fn load_and_apply(&mut self) -> Result<Vec<String>, Vec<String>> {
+        let (path, data) = (self.path.clone(), self.data.clone());
+        let loading = spawn_blocking(move || {
+            let mut sources = Sources::default();
+            let loaded = super::load(&path, &mut sources).map_err(|problems| texts(&problems.0));
+            let loaded = loaded.and_then(|(config, wiring)| {
+                let token =
+                    data.admin_token(&config.settings).map_err(|e| vec![format!("{e:#}")])?;
+                Ok((wiring, token, texts(&config.review())))
+            });
+            (sources, loaded)
+        });
+        let (sources, loaded) = loading.await.map_err(|error| vec![error.to_string()])?;
+        self.sources = sources;
+        let (wiring, token, warnings) = loaded?;
+        self.proxy.reload(wiring);
+        self.admin.replace_token(token.expose_secret());
+        Ok(warnings)
+    }
+}
+
+/// Resolves once the files differ from `loaded` and two looks agree, so that a save is complete.
+async fn changed(loaded: &Sources) {
+    let mut last = loaded.clone();
+    loop {
+        tokio::time::sleep(LOOK_EVERY).await;
+        let known = loaded.clone();
+        let Ok(now) = spawn_blocking(move || known.look_again()).await else { continue };
+        if now != *loaded && now == last {
+            return;
+        }
+        last = now;
+    }
+}
+
+fn restart_needed(old: &Settings, new: &Settings) -> Vec<&'static str> {
+    let threads = |settings: &Settings| settings.threads.as_ref().map(|threads| threads.value);
+    let [old_redis, new_redis] =
+        [old, new].map(|s| s.redis.as_ref().map(|url| url.expose_secret()));
+    let keys = [
+        ("listen", old.listen != new.listen),
+        ("admin.listen", old.admin.listen != new.admin.listen),
+        ("threads", threads(old) != threads(new)),
+        ("data_dir", old.data_dir != new.data_dir),
+        ("redis", old_redis != new_redis),
+        ("audit", old.audit.fsync != new.audit.fsync),
+        ("log", old.log.format != new.log.format),
+    ];
+    keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
+}
+
+fn log(reload: &Reload) {
+    for error in &reload.errors {
+        tracing::error!(%error, "not reloaded: the old policy stays in force");
+    }
+    for warning in &reload.warnings {
+        tracing::warn!("{warning}");
+    }
+    for key in &reload.restart_needed {
+        tracing::warn!("the change to `{key}` needs a restart");
+    }
+    if reload.reloaded {
+        tracing::info!(policy_version = reload.policy_version, "reloaded");
+    }
+}
+
+fn texts(problems: &[impl ToString]) -> Vec<String> {
+    problems.iter().map(ToString::to_string).collect()
+}

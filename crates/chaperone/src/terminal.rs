@@ -1,0 +1,97 @@
+//! All that the commands print goes through here, because some of it was written by an agent.
+
+use std::io::{self, IsTerminal, Write};
+
+/// A longer cell pushes the rest of its own row along, and leaves the other rows alone.
+const MAX_PADDING: usize = 40;
+
+/// The number is the terminal's code for it.
+#[derive(Clone, Copy)]
+pub enum Style {
+    Plain = 0,
+    Bold = 1,
+    Faint = 2,
+    Red = 31,
+    Green = 32,
+    Yellow = 33,
+}
+
+/// Writes a result to standard output.
+pub fn print(text: &str) -> io::Result<()> {
+    writeln!(io::stdout(), "{}", lines(text))
+}
+
+/// Writes one line to standard output, in colour if that is a terminal.
+pub fn print_styled(parts: &[(Style, &str)]) -> io::Result<()> {
+    let in_colour = takes_colour(&io::stdout());
+    let paint = |&(style, text): &(Style, &str)| match in_colour {
+        true => format!("\x1b[{}m{}\x1b[0m", style as u8, one_line(text)),
+        false => one_line(text),
+    };
+    writeln!(io::stdout(), "{}", parts.iter().map(paint).collect::<String>())
+}
+
+pub fn takes_colour(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|set| set.is_empty())
+}
+
+/// Writes a remark to standard error, where a script does not take it for the result.
+pub fn note(text: &str) {
+    _ = writeln!(io::stderr(), "{}", lines(text));
+}
+
+fn lines(text: &str) -> String {
+    text.split('\n').map(one_line).collect::<Vec<_>>().join("\n")
+}
+
+/// Spells out whatever could move the cursor, reorder text or hide in it. The escapes are JSON's,
+/// so compact JSON keeps its meaning.
+pub fn one_line(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        if is_hidden(character) {
+            let mut units = [0; 2];
+            shown.extend(character.encode_utf16(&mut units).iter().map(|u| format!("\\u{u:04x}")));
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+/// Control characters, line separators and Unicode's default-ignorable code points, among which
+/// are the bidirectional controls.
+fn is_hidden(character: char) -> bool {
+    character.is_control()
+        || matches!(character,
+            '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{115f}' | '\u{1160}' | '\u{17b4}' | '\u{17b5}'
+            | '\u{180b}'..='\u{180f}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}'
+            | '\u{2060}'..='\u{206f}' | '\u{3164}' | '\u{fe00}'..='\u{fe0f}' | '\u{feff}'
+            | '\u{ffa0}' | '\u{fff0}'..='\u{fffb}' | '\u{1bca0}'..='\u{1bca3}'
+            | '\u{1d173}'..='\u{1d17a}' | '\u{e0000}'..='\u{e0fff}')
+}
+
+/// Columns, each as wide as its longest cell. No cell can start a row of its own.
+pub fn table<const N: usize>(head: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let rows = rows.map(|row| row.map(|cell| one_line(&cell)));
+    let rows: Vec<_> = std::iter::once(head.map(String::from)).chain(rows).collect();
+    let mut widths = [0; N];
+    for row in &rows {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().clamp(*width, MAX_PADDING);
+        }
+    }
+    let line = |row: &[String; N]| {
+        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// `1 agent`, `2 agents`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests;
