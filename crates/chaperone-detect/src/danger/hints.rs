@@ -22,6 +22,7 @@ const SLASH: u16 = 1 << 11;
 const ESCAPE: u16 = 1 << 12;
 const NUL: u16 = 1 << 13;
 const UNDERSCORES: u16 = 1 << 14;
+const UNION: u16 = 1 << 15;
 
 enum Bytes {
     Only(&'static [u8]),
@@ -32,7 +33,7 @@ use Bytes::{AllBut, Only};
 const ANY: Bytes = AllBut(b"");
 const LETTER: Bytes = Only(b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_");
 
-const PAIRS: [(u16, Bytes, Bytes); 15] = [
+const PAIRS: [(u16, Bytes, Bytes); 16] = [
     (SEPARATOR, Only(b";|"), ANY),
     (AMPERSAND, Only(b"&`"), ANY),
     (NEW_LINE, Only(b"\r\n"), Only(b"abcdefghijklmnopqrstuvwxyz/. \t")),
@@ -50,13 +51,15 @@ const PAIRS: [(u16, Bytes, Bytes); 15] = [
     (ESCAPE, Only(b"%"), Only(b"0234567cCeEuU")),
     (NUL, Only(b"\0"), ANY),
     (UNDERSCORES, Only(b"_"), Only(b"_")),
+    (UNION, Only(b"U"), Only(b"N")),
 ];
 
 static TABLES: [[u16; 256]; 2] = tables();
 
 impl Hints {
     pub const SHELL: Self = Self(SEPARATOR | AMPERSAND | NEW_LINE | FLAG | DOLLAR | SLASH);
-    pub const SQL: Self = Self(SEPARATOR | APOSTROPHE | OPERATOR | CALL | SUBQUERY | COMMENT);
+    pub const SQL: Self =
+        Self(SEPARATOR | APOSTROPHE | OPERATOR | CALL | SUBQUERY | COMMENT | UNION);
     pub const NOSQL: Self = Self(SEPARATOR | AMPERSAND | DOLLAR | SLASH | UNDERSCORES);
     pub const PATH: Self = Self(DOTS | SLASH | ESCAPE | NUL);
     pub const COMMENTED: Self = Self(COMMENT);

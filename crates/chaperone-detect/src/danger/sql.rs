@@ -30,6 +30,8 @@ static AT_START: LazyLock<Regex> = LazyLock::new(|| {
         format!(r"(?i) {LEADING_NUMBER} {LOGIC} (?: true | false ) {END}"),
         format!(r"(?i) {LEADING_NUMBER} {LOGIC} \d+ \s* (?: -- | \# ) [\s-]* $"),
         format!(r"(?i) {LEADING_NUMBER} {LOGIC} \d+ \s+ r?like \s+ \d+ {END}"),
+        format!(r"(?i) ^\s* drop \s+ (?:table|database) \s+ {NAME} \s* ;"),
+        format!(r"^\s* DELETE \s+ FROM \s+ (?i: {NAME} (?: \s+ where \s+ 1 \s*=\s* 1 )? ) {END}"),
         format!(r"(?i) {LEADING_NUMBER} (?:order|group) \s+ by \s+ \d+ {END}"),
         format!(
             r"^\s* (?:DROP|TRUNCATE) \s+ (?:TABLE|DATABASE|SCHEMA) \s+ (?i: (?:if\s+exists\s+)? {NAME}) {END}"
@@ -47,14 +49,18 @@ static ANYWHERE: LazyLock<Regex> = LazyLock::new(|| {
         format!(r#"{way_out} {LOGIC} (?: {NAME} | {LITERAL} ) \s* (?: (?:r?like|regexp) \s* ['"] | in \s*\(\s* [\d'"] | is \s+ (?:not\s+)? null )"#),
         format!(r"{ODD_QUOTE} {LOGIC} \d+ \s+ (?: r?like \s+ \d | between \s+ \d+ \s+ and \s+ \d+ {END} )"),
         format!(r#"{ODD_QUOTE} {LOGIC} (?: true {END} | {LITERAL} [\s)]* (?: limit \s+ \d+ \s* )? ;? \s* (?: -- | \# | /\* ) )"#),
-        format!(r#"{way_out} {LOGIC} (?: [a-z_][\w.]+ \( (?: [^s] | s[^)] ) | exists \s* \( | case \s+ when \b )"#),
+        format!(r"{ODD_QUOTE} {LOGIC} [a-z_][\w.]+ \( (?: [^s] | s[^)] )"),
+        format!(r"{way_out} {LOGIC} (?: [a-z_][\w.]+ \( .* \) \s* [=<>] | exists \s* \( | case \s+ when \b )"),
         r#"^\w* ' \s* (?: or | \|\| ) \s* (?: '\d* | \d+ ) $ | ^\w* '[=-]' $"#.to_owned(),
         // The rest of the statement cut off: admin'--
         r#"^(?: [^'\s]* ' | [^"\s]* " ) [\s)]* ;? \s* (?: -- (?: [\s+-]* | \s\w ) | \# | /\* ) \s* $"#.to_owned(),
         format!(r"{ODD_QUOTE} (?: (?:order|group) \s+ by \s+ \d[\d,\s]* {END} | into \s+ (?:out|dump)file \b | procedure \s+ analyse )"),
+        format!(r"{ODD_QUOTE} group \s+ by \s+ {NAME} \s+ having \b | ^\w+ '\)* -- \s"),
         // A second query.
+        format!(r"(?-i: \b UNION \s+ (?: ALL \s+ )? SELECT \b ) {}", selected()),
         format!(r#"(?: ['"] | = \s* \w+ \b ) [\s)+]* {}"#, union_select()),
-        format!(r"(?: {way_out} (?: {LOGIC} | [+,=] \s* )? | ^\s* ) \( \s* select \b {}", selected()),
+        format!(r"(?: {way_out} (?: {LOGIC} | [+,=] \s* ) \( \s* select | ^\s* \( \s* (?-i:SELECT) ) \b {}", selected()),
+        r"^\s* \( \s* select \s* (?: [*(@] | \d+ \s* from | \w+ \( )".to_owned(),
         r"^\s* \( \s* case \s+ when \s* \(? \s* (?: \d+ \s*= | select \b )".to_owned(),
         // A second statement.
         format!(r"; [\s+]* {}", statement()),
@@ -63,7 +69,7 @@ static ANYWHERE: LazyLock<Regex> = LazyLock::new(|| {
         r"; \s* (?-i: DELETE \s+ FROM | DROP \s+ (?:TABLE|DATABASE|SCHEMA) ) \s+ \S".to_owned(),
         // Blind probes.
         format!(r"\b {PROBE} \( | \b waitfor \s+ (?:delay|time) \s* '\d | \b xp_cmdshell \s* ['(@]"),
-        format!(r#"(?: ^ | ['"] \s* [+,*-] | {way_out} {LOGIC} | \b select \b ) [\s(]* {DELAY}"#),
+        format!(r#"(?: ^ | ['"] \s* [+,*-] | {way_out} {LOGIC} | \b select \b | \b if \( .* , ) [\s(]* {DELAY}"#),
     ];
     any_of(&rules.map(|rule| format!("(?i){rule}")))
 });

@@ -34,7 +34,7 @@ const LABELS: [(Label, &str); 7] = [
     (
         Label::Token,
         "secret token authtoken csrftoken apikey accesskey secretkey privatekey accountkey authkey credential \
-         credentials sessionid sessid sessionkey connectsid signature",
+         credentials session jsessionid sessionid sessid sessionkey connectsid signature",
     ),
     (Label::Cookies, "cookie"),
     (Label::Cursor, "pagetoken nexttoken continuationtoken"),
@@ -126,6 +126,8 @@ struct Value<'a> {
     text: &'a str,
     span: Range<usize>,
     quoted: bool,
+    /// A variable, a type or a call in source code.
+    code: bool,
 }
 
 impl<'a> Value<'a> {
@@ -149,14 +151,16 @@ impl<'a> Value<'a> {
         };
         let length = rest.bytes().position(|byte| stops.as_bytes().contains(&byte));
         let value = rest.get(..length.unwrap_or(rest.len()))?.trim_end_matches(['\\', ' ']);
+        let called = value.ends_with("):") || rest.get(value.len()..)?.starts_with(['(', '[']);
         let value = if quote.is_some() { value } else { bare(value, label) };
 
-        Some(Self { text: value, span: start..start + value.len(), quoted: quote.is_some() })
+        let quoted = quote.is_some();
+        let code = !quoted && (called || value.contains(['(', '[', '{']) || is_identifier(value));
+        Some(Self { text: value, span: start..start + value.len(), quoted, code })
     }
 
     fn report(self, label: Label, found: &mut Found) {
-        let text = self.text;
-        let code = !self.quoted && (text.contains(['(', '[', '{']) || is_identifier(text));
+        let Self { text, code, .. } = self;
         let random = || text.contains(|c: char| c.is_ascii_digit()) || text.len() >= 24;
         let worded = text.len() <= MAX_BYTES && !text.contains(['@', '_', ':', '/']);
         let fits = match label {
@@ -165,7 +169,7 @@ impl<'a> Value<'a> {
             Label::Password => text.len() >= 4 && !code && !text.starts_with(['/', '=']),
             Label::Token => text.len() >= 8 && !code && !text.contains(' ') && random(),
             Label::Name => worded && text.starts_with(char::is_alphabetic) && !code,
-            Label::Place => worded && is_place(text),
+            Label::Place => worded && is_place(text) && !code,
             Label::Region => (2..=3).contains(&text.len()) && is_upper(text),
         };
         if fits && !STAND_IN.is_match(text.as_bytes()) {

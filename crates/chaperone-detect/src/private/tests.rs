@@ -56,6 +56,7 @@ const PHONES: &[&str] = &[
     r#"{"phoneNumber": "«2125550142»"}"#,
     r#"{"phone": "«2125550142»", "created": 1748503543}"#,
     "Call me on «555 0142»",
+    "/users/«212-555-0142» but not /phones/2125550142",
     "Call on 2026-03-14 10:30 or 14.03.2026, from 192.168.100.200, about 1234.5678",
     "Order number 123-456-7890 cost $1 250 000 in 2019-2024",
 ];
@@ -85,6 +86,8 @@ const PLACES: &[&str] = &[
     "I moved to «Zwolle» from «New Zealand», via «San Luis».",
     r#"{"city": "«Ely»", "state": "«NV»", "zip": "«89301»", "capacity": "Large"}"#,
     r#"{"state": "open", "ip_address": "10.0.0.1"}"#,
+    "My zip code is «89301», not postcode «SW1A 1AA».",
+    "def ship(address: Optional[str]):",
     "It is written in Python, in English, in March. We ate turkey on a 2 hour drive.",
 ];
 

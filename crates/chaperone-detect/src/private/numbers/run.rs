@@ -31,7 +31,12 @@ impl<'a> Run<'a> {
             let tail = match text.get(..start)? {
                 [.., b'$'] => true,
                 [.., b'0'..=b'9', b'.' | b'-'] => true,
-                [.., word, b'-' | b'/'] => word.is_ascii_alphabetic(),
+                [.., word, b'-'] => word.is_ascii_alphabetic(),
+                [.., word, b'/'] => {
+                    word.is_ascii_alphabetic()
+                        && start == digit
+                        && text.get(digit + count_digits(text, digit)) != Some(&b'-')
+                }
                 _ => start == digit && !starts_word(text, start),
             };
             if !tail {
