@@ -15,6 +15,8 @@ pub enum Kind {
     Decision,
     Result,
     Admin,
+    /// A credential went out with a message that needed no decision.
+    Credential,
 }
 
 impl Kind {
@@ -23,6 +25,7 @@ impl Kind {
             Self::Decision => br#","kind":"decision""#,
             Self::Result => br#","kind":"result""#,
             Self::Admin => br#","kind":"admin""#,
+            Self::Credential => br#","kind":"credential""#,
         }
     }
 }

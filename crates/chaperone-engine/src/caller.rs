@@ -9,6 +9,8 @@ use chaperone_policy::{Agent, Config};
 use chaperone_store::Session;
 
 use crate::ids;
+use crate::sign_in::Proof;
+use crate::tokens::{Access, SignedSession};
 
 /// A request that has come in. It keeps the config that was in force at that moment.
 #[derive(Clone, Debug)]
@@ -29,6 +31,10 @@ pub struct Caller {
     pub user: Option<String>,
     /// The id of the issued key that it showed.
     pub(crate) key_id: Option<String>,
+    pub(crate) proof: Proof,
+    /// The access token that it showed, which narrows what it may do.
+    pub(crate) token: Option<Box<Access>>,
+    pub(crate) signed_session: Option<SignedSession>,
     pub(crate) memory: OnceLock<Session>,
 }
 

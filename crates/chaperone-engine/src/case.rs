@@ -6,8 +6,9 @@ use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value};
 use chaperone_policy::{Grant, Located, OnTaint, Operation};
 use serde::{Deserialize, Serialize};
 
+use crate::credentials::CredentialUse;
 use crate::tools::Round;
-use crate::{Approval, Caller, McpCall};
+use crate::{Approval, Caller, Lease, McpCall};
 
 pub(crate) struct Case<'a> {
     pub caller: &'a Caller,
@@ -24,6 +25,22 @@ pub(crate) struct Case<'a> {
     pub mcp: McpCall<'a>,
     /// Set if an approval that an earlier round of the call used lifts the holds.
     pub round: Option<Round>,
+    /// Whether `approval` came with the caller's token.
+    pub is_pass: bool,
+    pub purpose: Purpose,
+    pub credential: Option<CredentialUse<'a>>,
+    pub lease: Option<Lease>,
+    pub issued_token: Option<String>,
+}
+
+/// What the agent wants of a decision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// That the call be passed on.
+    Passage,
+    /// The verdict alone.
+    Verdict,
+    Token,
 }
 
 /// A field whose value nothing vouches for.
@@ -48,6 +65,11 @@ impl<'a> Case<'a> {
             approval: None,
             mcp,
             round,
+            is_pass: false,
+            purpose: Purpose::Passage,
+            credential: None,
+            lease: None,
+            issued_token: None,
         }
     }
 

@@ -8,10 +8,15 @@ use chaperone_audit::Audit;
 use chaperone_call::{Clock, Control, Refusal};
 use chaperone_policy::Config;
 use chaperone_store::{SessionLimits, Store, StoreError};
+use secrecy::SecretString;
 use tokio::runtime::Handle;
+use tokio::sync::OnceCell;
 
 use crate::approvals::Webhooks;
+use crate::credentials::Credentials;
+use crate::providers::KeySets;
 use crate::stats::Stats;
+use crate::tokens::Signers;
 use crate::tools::Listed;
 
 pub struct Engine {
@@ -22,6 +27,10 @@ pub struct Engine {
     pub(crate) stats: Stats,
     pub(crate) webhooks: Webhooks,
     pub(crate) listed: Listed,
+    pub(crate) credentials: Credentials,
+    pub(crate) signers: Signers,
+    pub(crate) key_sets: KeySets,
+    pub(crate) generated_vault_key: OnceCell<SecretString>,
     /// For work that no call waits on, so that it stays off the threads that serve calls.
     pub(crate) background: Handle,
     client: OnceLock<Result<reqwest::Client, String>>,
@@ -38,6 +47,10 @@ impl Engine {
             stats: Stats::default(),
             webhooks: Webhooks::default(),
             listed: Listed::default(),
+            credentials: Credentials::default(),
+            signers: Signers::default(),
+            key_sets: KeySets::default(),
+            generated_vault_key: OnceCell::new(),
             background: Handle::current(),
             client: OnceLock::new(),
         };

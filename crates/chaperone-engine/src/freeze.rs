@@ -35,6 +35,7 @@ impl Engine {
         if let Some(rate) = known.and_then(|agent| agent.circuit_breaker) {
             self.store.reset(agent, REFUSALS, rate.window.0).await?;
         }
+        self.revoke_tokens_of_frozen(agent).await?;
         if !self.store.strike::<Freeze>(agent).await? && known.is_none() && agent != ALL_AGENTS {
             return Err(SteeringError::unknown("agent", agent));
         }

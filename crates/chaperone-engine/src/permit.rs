@@ -8,7 +8,7 @@ use chaperone_policy::Operation;
 use crate::case::Case;
 use crate::claims::Charge;
 use crate::tools::Round;
-use crate::{Caller, Engine};
+use crate::{Caller, Engine, Lease};
 
 /// Only the pipeline makes one, and the code that sends a call upstream takes one.
 #[derive(Debug)]
@@ -17,6 +17,8 @@ pub struct Permit {
     pub operation: Arc<Operation>,
     /// Whether the call changes something or sends data out.
     pub acts: bool,
+    /// The credential that goes out with the call.
+    pub lease: Option<Lease>,
     checks: Checks,
     charge: Charge,
     /// Set if a person approved the call.
@@ -47,7 +49,7 @@ pub struct Outcome {
 impl Permit {
     pub(crate) fn new(case: Case<'_>, charge: Charge) -> Self {
         let (operation, round) = (case.operation.clone(), Round::of(&case));
-        Self { operation, acts: case.acts(), checks: case.checks, charge, round }
+        Self { operation, acts: case.acts(), lease: case.lease, checks: case.checks, charge, round }
     }
 
     /// What is left if the call uses `spend`, or with `None` while it holds its reservation.

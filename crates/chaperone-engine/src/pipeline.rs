@@ -1,8 +1,11 @@
 //! The controls, in order.
 
-use chaperone_call::{Call, Control, Refusal, Verdict, shown};
+use std::sync::Arc;
 
-use crate::case::Case;
+use chaperone_call::{Call, Control, Refusal, Verdict, shown};
+use chaperone_policy::Operation;
+
+use crate::case::{Case, Purpose};
 use crate::claims::{Charge, Claims};
 use crate::controls::{approval, budget, guards, identity, rate, schema, taint};
 use crate::{Caller, Engine, McpCall, Permit};
@@ -32,11 +35,40 @@ impl Engine {
         mcp: McpCall<'_>,
         gone: impl Future<Output = ()>,
     ) -> Result<Permit, Verdict> {
-        let Some(operation) = caller.config().operation(&call.operation) else {
-            let reason = format!("no policy describes the operation {}", shown(&call.operation));
+        let operation = self.described(caller, &call.operation).await?;
+        self.decide_on(Case { mcp, ..Case::new(caller, &call, &operation) }, gone).await
+    }
+
+    /// Decides on a call that the agent makes for itself, and so needs no credential.
+    pub async fn judge_unsent(
+        &self,
+        caller: &Caller,
+        call: Call,
+        gone: impl Future<Output = ()>,
+    ) -> Result<Permit, Verdict> {
+        let operation = self.described(caller, &call.operation).await?;
+        let case = Case { purpose: Purpose::Verdict, ..Case::new(caller, &call, &operation) };
+        self.decide_on(case, gone).await
+    }
+
+    pub(crate) async fn described(
+        &self,
+        caller: &Caller,
+        name: &str,
+    ) -> Result<Arc<Operation>, Verdict> {
+        let Some(operation) = caller.config().operation(name) else {
+            let reason = format!("no policy describes the operation {}", shown(name));
             return Err(self.refuse(caller, None, Refusal::undescribed(reason)).await);
         };
-        let mut case = Case { mcp, ..Case::new(caller, &call, &operation) };
+        Ok(operation)
+    }
+
+    async fn decide_on(
+        &self,
+        mut case: Case<'_>,
+        gone: impl Future<Output = ()>,
+    ) -> Result<Permit, Verdict> {
+        let caller = case.caller;
         let refusal = match self.run_controls(&mut case, gone).await {
             Ok(charge) => match self.commit(&case).await {
                 Ok(()) => return Ok(Permit::new(case, charge)),
@@ -55,17 +87,31 @@ impl Engine {
         case: &mut Case<'_>,
         gone: impl Future<Output = ()>,
     ) -> Result<Charge, Refusal> {
-        schema::check(case)?;
-        identity::check(self, case)?;
-        guards::check(case)?;
-        taint::check(self, case).await?;
+        self.examine(case).await?;
         approval::check(self, case, gone).await?;
+        self.lease_for(case).await?;
 
         // These three change the store together or not at all.
         let mut claims = Claims::default();
         approval::claim(case, &mut claims);
         rate::claim(case, &mut claims);
         budget::claim(case, &mut claims)?;
+        self.admit(claims, case).await
+    }
+
+    /// The controls that read the params.
+    pub(crate) async fn examine(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
+        schema::check(case)?;
+        identity::check(self, case)?;
+        guards::check(case)?;
+        taint::check(self, case).await
+    }
+
+    pub(crate) async fn admit(
+        &self,
+        claims: Claims,
+        case: &mut Case<'_>,
+    ) -> Result<Charge, Refusal> {
         match claims.admit(self, case).await {
             Err(refusal) if refusal.control == Control::Approval => {
                 Err(approval::lost_race(self, case).await)
@@ -77,6 +123,10 @@ impl Engine {
     /// What must be stored before an allowed call leaves.
     async fn commit(&self, case: &Case<'_>) -> Result<(), Refusal> {
         self.note_sent(case).await?;
+        self.put_on_record(case).await
+    }
+
+    pub(crate) async fn put_on_record(&self, case: &Case<'_>) -> Result<(), Refusal> {
         self.record_allowed(case).await?;
         if let Some(approval) = &case.approval {
             self.mark_used(&approval.id).await;

@@ -9,7 +9,8 @@ use chaperone_call::{Checks, Control, Refusal, RuleSource, Timestamp, Verdict};
 use chaperone_policy::{Operation, Usd};
 use serde::Serialize;
 
-use crate::case::{Case, Untraced};
+use crate::case::{Case, Purpose, Untraced};
+use crate::credentials::CredentialUse;
 use crate::{Arrival, Caller, Engine, Outcome};
 use redacted::Redacted;
 
@@ -40,6 +41,13 @@ struct Decision<'a> {
     key_id: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     approval_id: Option<&'a str>,
+    /// Of the access token that the agent showed, or was given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    token_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    token_request: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    credential: Option<&'a CredentialUse<'a>>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     untraced: &'a [Untraced],
 }
@@ -83,6 +91,9 @@ impl<'a> Decision<'a> {
             method: "",
             user: None,
             key_id: None,
+            token_id: None,
+            token_request: false,
+            credential: None,
             approval_id: refusal.and_then(|refusal| Some(refusal.approval.as_ref()?.id.as_str())),
             untraced: &[],
         }
@@ -95,6 +106,7 @@ impl<'a> Decision<'a> {
             owner: caller.agent.owner.as_deref(),
             user: caller.user.as_deref(),
             key_id: caller.key_id.as_deref(),
+            token_id: caller.token.as_ref().map(|token| token.id()),
             ..self
         }
     }
@@ -115,6 +127,13 @@ impl<'a> Decision<'a> {
             method: &case.call.method,
             approval_id: decision.approval_id.or(case.approval_id()),
             untraced: &case.untraced,
+            token_id: case.issued_token.as_deref().or(decision.token_id),
+            token_request: case.purpose == Purpose::Token,
+            // A refused call has used no credential.
+            credential: case
+                .credential
+                .as_ref()
+                .filter(|used| refusal.is_none() || used.problem.is_some()),
             ..decision
         };
         decision.to(case.operation)
@@ -186,6 +205,17 @@ impl Engine {
             failure: outcome.failure.as_deref(),
         };
         _ = self.append(Kind::Result, &result);
+    }
+
+    pub(crate) fn record_credential(&self, caller: &Caller, used: &CredentialUse<'_>) {
+        let record = serde_json::json!({
+            "timestamp": self.clock.now(),
+            "request_id": caller.request_id(),
+            "agent_id": caller.agent.id,
+            "session": caller.session,
+            "credential": used,
+        });
+        _ = self.append(Kind::Credential, &record);
     }
 
     pub(crate) fn verdict(

@@ -5,11 +5,13 @@ mod lockout;
 use std::sync::{Arc, OnceLock};
 
 use chaperone_call::{Control, Refusal, Timestamp, Verdict};
-use chaperone_policy::{Agent, key_hash};
+use chaperone_policy::{Agent, Config, KeyHash, key_hash};
 use chaperone_store::IssuedKey;
+use serde::{Deserialize, Serialize};
 
 use crate::engine::store_down;
-use crate::{Arrival, Caller, Engine, ids};
+use crate::tokens::{Access, Jwt};
+use crate::{Arrival, Caller, Engine};
 
 const DEFAULT_SESSION: &str = "default";
 
@@ -23,10 +25,28 @@ pub struct Presented<'a> {
     pub user_prompt: Option<&'a str>,
 }
 
-/// What a key or a certificate proves.
-struct Identity {
-    agent: Arc<Agent>,
-    key_id: Option<String>,
+/// What a key, a token or a certificate proves.
+pub(crate) struct Identity {
+    pub agent: Arc<Agent>,
+    pub proof: Proof,
+    pub key_id: Option<String>,
+    pub user: Option<String>,
+    pub token: Option<Box<Access>>,
+}
+
+/// What an agent signed in with. An access token carries this, and ends when it does.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Proof {
+    Key(KeyHash),
+    Certificate(String),
+    Provider { name: String, expires_at: Timestamp },
+}
+
+impl Identity {
+    pub fn of(agent: &Arc<Agent>, proof: Proof) -> Self {
+        Self { agent: agent.clone(), proof, key_id: None, user: None, token: None }
+    }
 }
 
 impl Engine {
@@ -44,16 +64,18 @@ impl Engine {
                 return Err(self.turn_away(arrival, refusal));
             }
         };
-        let session = presented.session.filter(|id| !id.is_empty());
-        let caller = Caller {
+        let mut caller = Caller {
             arrival: arrival.clone(),
             agent: identity.agent,
-            session: ids::plain_or_hashed(session.unwrap_or(DEFAULT_SESSION)),
-            user: None,
+            session: DEFAULT_SESSION.into(),
+            user: identity.user,
             key_id: identity.key_id,
+            proof: identity.proof,
+            token: identity.token,
+            signed_session: None,
             memory: OnceLock::new(),
         };
-        match self.let_in(&caller, &presented).await {
+        match self.let_in(&mut caller, &presented).await {
             Ok(()) => Ok(caller),
             Err(refusal) => Err(self.refuse(&caller, None, refusal).await),
         }
@@ -66,17 +88,17 @@ impl Engine {
     ) -> Result<Identity, Refusal> {
         self.check_lockout(arrival)?;
         let policy = &arrival.config.policy;
-        let certified =
-            presented.certificate_names.iter().find_map(|name| policy.agent_with_certificate(name));
+        let mut names = presented.certificate_names.iter();
+        let certified = names.find_map(|name| Some((policy.agent_with_certificate(name)?, name)));
         let identity = match (presented.key, certified) {
-            (Some(key), _) => self.identify_key(arrival, key).await?,
-            (None, Some(agent)) => Identity { agent: agent.clone(), key_id: None },
+            (Some(key), _) => self.identify_key(&arrival.config, key).await?,
+            (None, Some((agent, name))) => Identity::of(agent, Proof::Certificate(name.clone())),
             (None, None) => {
                 let reason = "no key was sent; send the agent's key as Authorization: Bearer <key>";
                 return Err(Refusal::unauthenticated(reason));
             }
         };
-        if certified.is_some_and(|agent| agent.id != identity.agent.id) {
+        if certified.is_some_and(|(agent, _)| agent.id != identity.agent.id) {
             return Err(Refusal::unauthenticated(
                 "the key and the certificate name different agents",
             ));
@@ -90,25 +112,68 @@ impl Engine {
         Ok(identity)
     }
 
-    async fn identify_key(&self, arrival: &Arrival, key: &str) -> Result<Identity, Refusal> {
-        let policy = &arrival.config.policy;
-        let unknown = || Refusal::unauthenticated("the key is not valid");
+    async fn identify_key(&self, config: &Config, key: &str) -> Result<Identity, Refusal> {
         let hash = key_hash(key);
-        if let Some((agent, expires)) = policy.agent_with_key(&hash) {
-            self.check_expiry(expires)?;
-            return Ok(Identity { agent: agent.clone(), key_id: None });
+        if let Some(identity) = self.holder_of(config, hash)? {
+            return Ok(identity);
         }
-        let hash = hex::encode(hash);
-        let mut roster = self.store.roster().map_err(store_down)?;
-        if roster.get::<IssuedKey>(&hash).is_none() && crate::keys::looks_issued(key) {
+        // Boxed, so that the many calls with a plain key carry none of this state.
+        if let Some(jwt) = Jwt::read(key) {
+            return match jwt.kind() {
+                Some(_) => Box::pin(self.identify_token(config, &jwt)).await,
+                None => Box::pin(self.identify_by_provider(config, &jwt)).await,
+            };
+        }
+        if crate::keys::looks_issued(key) {
             // Another node may have issued it a moment ago.
             self.store.refresh_roster().await.map_err(store_down)?;
-            roster = self.store.roster().map_err(store_down)?;
         }
-        let issued = roster.get::<IssuedKey>(&hash).ok_or_else(unknown)?;
+        self.holder_of(config, hash)?.ok_or_else(not_valid)
+    }
+
+    /// Whether what once signed `agent` in would still do so.
+    pub(crate) async fn identity_of(
+        &self,
+        config: &Config,
+        proof: Proof,
+        agent: &str,
+    ) -> Result<Identity, Refusal> {
+        let identity = match &proof {
+            Proof::Key(hash) => {
+                if self.holder_of(config, *hash)?.is_none() {
+                    self.store.refresh_roster().await.map_err(store_down)?;
+                }
+                self.holder_of(config, *hash)?
+            }
+            Proof::Certificate(name) => {
+                config.policy.agent_with_certificate(name).map(|agent| Identity::of(agent, proof))
+            }
+            Proof::Provider { name, expires_at } => {
+                self.check_expiry(Some(*expires_at))?;
+                let is_known =
+                    config.settings.identity_providers.iter().any(|(own, _)| own == name);
+                config
+                    .policy
+                    .agent(agent)
+                    .filter(|_| is_known)
+                    .map(|agent| Identity::of(agent, proof))
+            }
+        };
+        identity.filter(|identity| identity.agent.id == agent).ok_or_else(not_valid)
+    }
+
+    fn holder_of(&self, config: &Config, hash: KeyHash) -> Result<Option<Identity>, Refusal> {
+        if let Some((agent, expires)) = config.policy.agent_with_key(&hash) {
+            self.check_expiry(expires)?;
+            return Ok(Some(Identity::of(agent, Proof::Key(hash))));
+        }
+        let roster = self.store.roster().map_err(store_down)?;
+        let Some(issued) = roster.get::<IssuedKey>(&hex::encode(hash)) else { return Ok(None) };
         self.check_expiry(issued.expires_at)?;
-        let agent = policy.agent(&issued.agent).ok_or_else(unknown)?;
-        Ok(Identity { agent: agent.clone(), key_id: Some(issued.key_id.clone()) })
+        Ok(config.policy.agent(&issued.agent).map(|agent| Identity {
+            key_id: Some(issued.key_id.clone()),
+            ..Identity::of(agent, Proof::Key(hash))
+        }))
     }
 
     fn check_expiry(&self, expires: Option<Timestamp>) -> Result<(), Refusal> {
@@ -120,16 +185,21 @@ impl Engine {
         }
     }
 
-    async fn let_in(&self, caller: &Caller, presented: &Presented<'_>) -> Result<(), Refusal> {
+    async fn let_in(&self, caller: &mut Caller, presented: &Presented<'_>) -> Result<(), Refusal> {
         if presented.agent_id.is_some_and(|claimed| claimed != caller.agent.id) {
             let reason = format!("X-Agent-ID does not name the key's agent, {}", caller.agent.id);
             return Err(Refusal::new(Control::AgentIdentity, reason));
         }
         self.check_not_frozen(&caller.agent)?;
+        self.enter_session(caller, presented.session).await?;
         // Now, so that a call which is refused later cannot keep the prompt out of its session.
         match presented.user_prompt {
             Some(prompt) => self.hear_user(caller, prompt).await,
             None => Ok(()),
         }
     }
+}
+
+pub(crate) fn not_valid() -> Refusal {
+    Refusal::unauthenticated("the key is not valid")
 }

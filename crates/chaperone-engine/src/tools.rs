@@ -11,7 +11,7 @@ pub(crate) use self::pins::Listed;
 pub use self::pins::{PinnedTool, Tool};
 pub(crate) use self::rounds::Round;
 use crate::case::Case;
-use crate::controls::guards;
+use crate::controls::{guards, identity};
 use crate::{Caller, Engine};
 
 /// What is known of an MCP call besides its params.
@@ -28,6 +28,8 @@ impl Engine {
     pub fn may_reach(&self, caller: &Caller, upstream: &str) -> Result<(), Refusal> {
         let agent = &caller.agent;
         self.check_not_frozen(agent)?;
+        let is_there = |own: &str| own.split_once('.').is_some_and(|(own, _)| own == upstream);
+        identity::within_token(caller, is_there)?;
         if agent.may_reach(upstream) {
             return Ok(());
         }
@@ -43,6 +45,7 @@ impl Caller {
         let Some(operation) = self.config().operation(operation) else {
             return Err(Refusal::undescribed("no policy describes the operation"));
         };
+        identity::within_token(self, |own| own == operation.name)?;
         let mut grants = self.agent.grants_for(&operation.name);
         let Some(first) = grants.next() else {
             let reason = format!("{} has no grant for {}", self.agent.id, operation.shown_name());

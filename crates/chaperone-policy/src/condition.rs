@@ -61,6 +61,11 @@ impl Condition {
         outcome
     }
 
+    /// Whether it holds without reading any param, as `true` does.
+    pub fn always_holds(&self) -> bool {
+        self.paths.is_empty() && self.holds(&Params::default()) != Some(false)
+    }
+
     pub(crate) fn add_names(&self, names: &mut Names) {
         for path in &self.paths {
             names.add(path.iter().map(String::as_str));

@@ -147,7 +147,7 @@ pub struct Webhook {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Vault {
-    #[serde(deserialize_with = "unless_empty")]
+    #[serde(deserialize_with = "values::long_key")]
     pub key: Option<SecretString>,
 }
 

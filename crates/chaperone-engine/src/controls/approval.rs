@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use chaperone_call::{Control, Refusal};
-use chaperone_policy::{Rate, Span};
+use chaperone_policy::{Condition, Rate, Span};
 
 use crate::case::Case;
 use crate::claims::{Claims, Entry, Unit};
@@ -22,6 +22,26 @@ pub(crate) async fn check(
     if case.caller.agent.rule_of_two {
         rule_of_two(engine, case).await?;
     }
+    lift_holds(engine, case, gone).await
+}
+
+/// For a token that is asked for without params: only a rule that holds every call applies.
+pub(crate) async fn check_without_params(
+    engine: &Engine,
+    case: &mut Case<'_>,
+) -> Result<(), Refusal> {
+    let rule = case.operation.approval.as_ref();
+    if rule.is_some_and(|rule| rule.when.as_ref().is_none_or(Condition::always_holds)) {
+        own_rule(case);
+    }
+    lift_holds(engine, case, async {}).await
+}
+
+async fn lift_holds(
+    engine: &Engine,
+    case: &mut Case<'_>,
+    gone: impl Future<Output = ()>,
+) -> Result<(), Refusal> {
     if case.holds.is_empty() {
         return Ok(());
     }
@@ -31,8 +51,13 @@ pub(crate) async fn check(
         case.round = Some(round);
         return Ok(());
     }
-    let approval = Box::pin(ask(engine, case, gone)).await?;
-    if approval.status != ApprovalStatus::Approved {
+    let pass = Box::pin(engine.pass_for(case)).await?;
+    case.is_pass = pass.is_some();
+    let approval = match pass {
+        Some(approval) => approval,
+        None => Box::pin(ask(engine, case, gone)).await?,
+    };
+    if !case.is_pass && approval.status != ApprovalStatus::Approved {
         return Err(held(case, &approval));
     }
     engine.check_not_frozen(&case.caller.agent)?;
@@ -46,7 +71,9 @@ pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
     if let Some(round) = &case.round {
         claims.add(round.claim());
     }
-    if let Some(approval) = &case.approval {
+    if let Some(token) = case.caller.token.as_ref().filter(|_| case.is_pass) {
+        claims.add(token.pass());
+    } else if let Some(approval) = &case.approval {
         claims.add(Entry {
             counter: approval.id.as_str().into(),
             rate: Rate { limit: 1, window: Span(approval.lifetime()) },

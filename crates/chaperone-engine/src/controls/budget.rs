@@ -2,10 +2,12 @@
 
 use chaperone_call::{Control, Refusal};
 use chaperone_policy::{Rate, Usd};
-use compact_str::format_compact;
+use compact_str::{CompactString, format_compact};
 
 use crate::case::Case;
 use crate::claims::{Claims, Entry, Shortfall, Unit};
+use crate::engine::store_down;
+use crate::{BudgetLeft, Caller, Engine};
 
 const OF_USER: &str = " of ";
 
@@ -22,24 +24,42 @@ pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) -> Result<(), Refusal>
                       add it to the upstream's prices";
         return Err(Refusal::new(Control::Budget, reason).by_rule(&budget.source));
     }
-    // Calls that name no user share one user's budget.
-    let user = format_compact!("{OF_USER}{}", case.caller.user.as_deref().unwrap_or_default());
-    let per_user = &budget.per_user;
-    for (whose, token_rates, usd_rates) in
-        [("", &budget.tokens, &budget.usd), (&user, &per_user.tokens, &per_user.usd)]
-    {
-        let mut add = |name: &str, unit, rate: Rate, amount| {
-            let counter = format_compact!("{name}{whose}");
+    for (counter, unit, rate) in limits(case.caller) {
+        if let Some(amount) = if unit == Unit::Tokens { tokens } else { nano_usd } {
             claims.add(Entry { counter, rate, unit, amount, explain });
-        };
-        if let Some(amount) = tokens {
-            token_rates.iter().for_each(|rate| add("tokens", Unit::Tokens, *rate, amount));
-        }
-        if let Some(amount) = nano_usd {
-            usd_rates.iter().for_each(|rate| add("usd", Unit::NanoUsd, rate.0, amount));
         }
     }
     Ok(())
+}
+
+/// The least that is left of the caller's budgets now.
+pub(crate) async fn left(engine: &Engine, caller: &Caller) -> Result<BudgetLeft, Refusal> {
+    let mut least = BudgetLeft::default();
+    for (counter, unit, rate) in limits(caller) {
+        let used = engine.store.used(&caller.agent.id, &counter, rate.window.0).await;
+        let left = rate.limit.saturating_sub(used.map_err(store_down)?);
+        let least = if unit == Unit::Tokens { &mut least.tokens } else { &mut least.nano_usd };
+        *least = Some(least.map_or(left, |other| other.min(left)));
+    }
+    Ok(least)
+}
+
+/// Each budget that applies to the caller, with the name of its counter.
+fn limits(caller: &Caller) -> Vec<(CompactString, Unit, Rate)> {
+    let budget = &caller.agent.budget;
+    // Calls that name no user share one user's budget.
+    let user = format_compact!("{OF_USER}{}", caller.user.as_deref().unwrap_or_default());
+    let (per_user, mut limits) = (&budget.per_user, Vec::new());
+    for (whose, tokens, usd) in
+        [("", &budget.tokens, &budget.usd), (&user, &per_user.tokens, &per_user.usd)]
+    {
+        limits.extend(
+            tokens.iter().map(|rate| (format_compact!("tokens{whose}"), Unit::Tokens, *rate)),
+        );
+        limits
+            .extend(usd.iter().map(|rate| (format_compact!("usd{whose}"), Unit::NanoUsd, rate.0)));
+    }
+    limits
 }
 
 fn explain(case: &Case<'_>, short: &Shortfall<'_>) -> Refusal {

@@ -2,17 +2,33 @@
 
 use chaperone_call::{Control, Refusal};
 
-use crate::Engine;
-use crate::case::Case;
+use crate::case::{Case, Purpose};
+use crate::{Caller, Engine};
 
 pub(crate) fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
     let agent = &case.caller.agent;
     // Again, as a body can take its time and a stream proposes functions long after sign-in.
     engine.check_not_frozen(agent)?;
+    // A function comes here only out of the answer to a model request that the token covered.
+    let is_proposed =
+        case.purpose == Purpose::Passage && case.operation.name.starts_with("function.");
+    if !is_proposed {
+        within_token(case.caller, |own| own == case.operation.name)?;
+    }
     if case.grants().next().is_none() {
         let reason = format!("{} has no grant for {}", agent.id, case.operation.shown_name());
         return Err(Refusal::new(Control::AgentIdentity, reason).by_rule(&agent.source));
     }
     case.checks.pass(Control::AgentIdentity, "the agent has a grant");
     Ok(())
+}
+
+/// Refuses a caller with an access token, unless the token's operation `covers` what is asked.
+pub(crate) fn within_token(caller: &Caller, covers: impl Fn(&str) -> bool) -> Result<(), Refusal> {
+    let Some(token) = caller.token.as_ref().filter(|token| !covers(&token.operation)) else {
+        return Ok(());
+    };
+    let own = caller.config().operation(&token.operation);
+    let name = own.as_ref().map_or("another operation", |own| own.shown_name());
+    Err(Refusal::new(Control::AgentIdentity, format!("the token is for {name} alone")))
 }

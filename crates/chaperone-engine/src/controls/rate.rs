@@ -9,22 +9,37 @@ use crate::claims::{Claims, Entry, Shortfall, Unit};
 
 pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
     let (agent, operation) = (&case.caller.agent, case.operation);
-    let mut add = |counter: CompactString, rate, explain| {
-        claims.add(Entry { counter, rate, unit: Unit::Calls, amount: 1, explain });
+    let one_call = |counter: CompactString, rate, explain| Entry {
+        counter,
+        rate,
+        unit: Unit::Calls,
+        amount: 1,
+        explain,
     };
     // An operation's name has a dot and no space, so it cannot be any other counter's.
     for rate in rates(&operation.rate, &operation.burst) {
-        add(operation.name.as_str().into(), rate, over_operation_rate);
+        claims.add(one_call(operation.name.as_str().into(), rate, over_operation_rate));
     }
-    for rate in rates(&agent.rate, &agent.burst) {
-        add("calls".into(), rate, over_agent_rate);
-    }
+    claim_for_agent(case, claims);
     if let Some(rate) = agent.session.max_repeats {
-        add(format_compact!("repeats {}", case.fingerprint()), rate, in_a_loop);
+        claims.add(one_call(format_compact!("repeats {}", case.fingerprint()), rate, in_a_loop));
     }
     if let Some(limit) = agent.session.max_calls {
         let rate = Rate { limit, window: case.caller.config().settings.sessions.idle };
-        add(format_compact!("session {}", case.caller.session), rate, over_session_cap);
+        claims.add(one_call(
+            format_compact!("session {}", case.caller.session),
+            rate,
+            over_session_cap,
+        ));
+    }
+}
+
+/// All that asking for a token counts against.
+pub(crate) fn claim_for_agent(case: &Case<'_>, claims: &mut Claims) {
+    let agent = &case.caller.agent;
+    for rate in rates(&agent.rate, &agent.burst) {
+        let counter = "calls".into();
+        claims.add(Entry { counter, rate, unit: Unit::Calls, amount: 1, explain: over_agent_rate });
     }
 }
 

@@ -10,7 +10,7 @@ use super::files::Folder;
 use super::values::web_url;
 use crate::{Located, Problem};
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct Credential {
     pub header: HeaderName,
     /// Goes before the secret, as `Bearer ` does.
@@ -48,6 +48,23 @@ pub(super) struct Written {
     file: Option<PathBuf>,
     vault: Option<String>,
     oauth: Option<OAuthClient>,
+}
+
+impl PartialEq for CredentialSource {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Value(a), Self::Value(b)) | (Self::File(a), Self::File(b)) => {
+                a.expose_secret() == b.expose_secret()
+            }
+            (Self::Vault(a), Self::Vault(b)) => a == b,
+            (Self::OAuth(a), Self::OAuth(b)) => {
+                (&a.token_url, &a.client_id, &a.scope, &a.audience)
+                    == (&b.token_url, &b.client_id, &b.scope, &b.audience)
+                    && a.client_secret.expose_secret() == b.client_secret.expose_secret()
+            }
+            _ => false,
+        }
+    }
 }
 
 impl Credential {

@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
 use ipnet::IpNet;
+use secrecy::SecretString;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use url::Url;
@@ -71,4 +72,16 @@ pub(super) fn web_url<'de, D: Deserializer<'de>>(text: D) -> Result<Url, D::Erro
 
 pub(super) fn some_web_url<'de, D: Deserializer<'de>>(text: D) -> Result<Option<Url>, D::Error> {
     web_url(text).map(Some)
+}
+
+/// A key is used as it is, with no slow hash, so it must be too long to guess.
+pub(super) fn long_key<'de, D: Deserializer<'de>>(
+    text: D,
+) -> Result<Option<SecretString>, D::Error> {
+    match crate::yaml::unless_empty::<_, String>(text)? {
+        Some(key) if key.len() < 32 => Err(D::Error::custom(
+            "expected at least 32 random characters, as `openssl rand -hex 32` gives",
+        )),
+        key => Ok(key.map(Into::into)),
+    }
 }
