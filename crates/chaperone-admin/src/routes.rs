@@ -5,6 +5,8 @@ mod approvals;
 mod keys;
 mod reload;
 mod status;
+mod tokens;
+mod vault;
 
 use std::sync::Arc;
 
@@ -25,6 +27,8 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(keys::routes())
         .merge(reload::routes())
         .merge(status::routes())
+        .merge(tokens::routes())
+        .merge(vault::routes())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         // All that stands above this line needs the token.

@@ -15,15 +15,13 @@ pub(super) const AUDIENCE: &str = "chaperone-session";
 const SIGNED: &str = "signed/";
 const USUAL_LIFETIME: Duration = Duration::from_secs(3600);
 
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug)]
 pub struct SessionRequest {
     pub agent_id: String,
     /// `None` starts a new session.
     pub session: Option<String>,
     pub user: Option<String>,
-    /// In seconds.
-    pub expires_in: Option<u64>,
+    pub lifetime: Option<Duration>,
 }
 
 #[derive(Serialize)]
@@ -65,12 +63,12 @@ impl Engine {
         by: &Operator,
         request: SessionRequest,
     ) -> Result<SessionToken, SteeringError> {
-        let SessionRequest { agent_id, session, user, expires_in } = request;
+        let SessionRequest { agent_id, session, user, lifetime } = request;
         if self.config().policy.agent(&agent_id).is_none() {
             return Err(SteeringError::unknown("agent", &agent_id));
         }
         let longest = TokenKind::Session.longest_life().as_secs();
-        let expires_in = expires_in.unwrap_or(USUAL_LIFETIME.as_secs());
+        let expires_in = lifetime.unwrap_or(USUAL_LIFETIME).as_secs();
         if !(1..=longest).contains(&expires_in) {
             return Err(SteeringError::Invalid(format!("expires_in is 1 to {longest} seconds")));
         }

@@ -88,8 +88,12 @@ async fn a_token_is_refused_before_its_time() {
 #[tokio::test]
 async fn a_token_ends_when_its_key_or_its_session_token_expires() {
     let node = Node::new();
-    let request =
-        SessionRequest { agent_id: "bot".into(), session: None, user: None, expires_in: Some(30) };
+    let request = SessionRequest {
+        agent_id: "bot".into(),
+        session: None,
+        user: None,
+        lifetime: Some(Duration::from_secs(30)),
+    };
     let session = node.engine.issue_session(&node.operator, request).await.unwrap().token;
     let key = node.key(60).await;
     let (plain, signed) = (node.token(&key, None).await, node.token(&key, Some(&session)).await);
