@@ -4,9 +4,11 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use chaperone_call::{RuleSource, Timestamp};
+use chaperone_detect::private::Kinds;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+use crate::operation::kinds;
 use crate::yaml::ShortOrFull;
 use crate::{Glob, Guards, Located, Names, Network, OneOrMany, Rate, Span, UsdRate, Webhook};
 
@@ -43,6 +45,9 @@ pub struct Agent {
     /// A cap on a model's output that holds on every API.
     pub max_output_tokens: Option<Located<u64>>,
     pub check_functions: bool,
+    /// What is taken out of the text that it sends to a model.
+    #[serde(deserialize_with = "kinds")]
+    pub redact: Kinds,
     pub on_taint: OnTaint,
     trust_user: Option<bool>,
     /// How long a held call waits for the answer before it is refused.
@@ -50,6 +55,7 @@ pub struct Agent {
     /// Tells the owner of this agent's approvals, in place of the webhook in `proxy.yaml`.
     pub webhook: Option<Webhook>,
     pub rule_of_two: bool,
+    pub injection: Located<crate::Injection>,
     pub session: Located<SessionRules>,
     /// Freezes the agent once it has had this many refusals in the window.
     pub circuit_breaker: Option<Rate>,

@@ -1,6 +1,7 @@
 //! One thing that an agent can do, and the rules that hold for whoever does it.
 
 use chaperone_call::{FieldPath, RuleSource, shown};
+use chaperone_detect::private::{Kind, Kinds};
 use chaperone_detect::recall::{Origins, Trusted};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
@@ -72,6 +73,12 @@ pub struct ApprovalRule {
 pub struct Returns {
     #[serde(deserialize_with = "trusted")]
     pub trusted: Trusted,
+    #[serde(deserialize_with = "kinds")]
+    pub redact: Kinds,
+}
+
+pub(crate) fn kinds<'de, D: Deserializer<'de>>(list: D) -> Result<Kinds, D::Error> {
+    Ok(OneOrMany::<Kind>::deserialize(list)?.0.into_iter().collect())
 }
 
 impl Returns {
