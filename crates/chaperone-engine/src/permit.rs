@@ -42,6 +42,8 @@ pub struct Outcome {
     pub result_bytes: u64,
     /// What the call really used. `None` leaves the reservation as it is.
     pub spend: Option<Spend>,
+    /// Whether a model's provider declined because of the content.
+    pub is_provider_refusal: bool,
     /// Why the answer did not reach the agent whole.
     pub failure: Option<String>,
 }
@@ -65,6 +67,9 @@ impl Engine {
         if let Some(spend) = outcome.spend {
             permit.charge.settle(self, caller, spend).await;
             self.stats.count_spend(&caller.agent.id, spend);
+        }
+        if outcome.is_provider_refusal {
+            self.stats.count_provider_refusal();
         }
         self.record_result(caller, &permit.operation, &outcome);
     }

@@ -67,6 +67,8 @@ struct CallResult<'a> {
     tokens: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     cost_usd: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    provider_refusal: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     failure: Option<&'a str>,
 }
@@ -202,6 +204,7 @@ impl Engine {
                 .spend
                 .and_then(|spend| spend.nano_usd)
                 .map(|nano| Usd(nano).to_string()),
+            provider_refusal: outcome.is_provider_refusal,
             failure: outcome.failure.as_deref(),
         };
         _ = self.append(Kind::Result, &result);

@@ -14,6 +14,7 @@ use crate::Engine;
 pub(crate) struct Stats {
     allowed: AtomicU64,
     blocked: [AtomicU64; Control::ALL.len()],
+    provider_refusals: AtomicU64,
     /// Tokens and billionths of a dollar, by agent.
     spent: Mutex<BTreeMap<String, (u64, u64)>>,
 }
@@ -26,6 +27,8 @@ pub struct Totals {
     /// In percent.
     pub block_rate: f64,
     pub blocks_by_control: BTreeMap<&'static str, u64>,
+    /// Allowed model requests that the provider declined because of their content.
+    pub provider_refusals: u64,
     #[serde(flatten)]
     pub spent: Spent,
     pub spent_by_agent: BTreeMap<String, Spent>,
@@ -42,6 +45,10 @@ impl Stats {
     pub fn count_decision(&self, blocked_by: Option<Control>) {
         let blocked = blocked_by.and_then(|control| self.blocked.get(control as usize));
         blocked.unwrap_or(&self.allowed).fetch_add(1, Relaxed);
+    }
+
+    pub fn count_provider_refusal(&self) {
+        self.provider_refusals.fetch_add(1, Relaxed);
     }
 
     pub fn count_spend(&self, agent: &str, spend: Spend) {
@@ -74,6 +81,7 @@ impl Engine {
             blocked,
             block_rate: (10_000.0 * blocked as f64 / total_requests.max(1) as f64).round() / 100.0,
             blocks_by_control,
+            provider_refusals: self.stats.provider_refusals.load(Relaxed),
             spent: show(spent.values().copied().fold((0, 0), add)),
             spent_by_agent: spent.into_iter().map(|(agent, sum)| (agent, show(sum))).collect(),
         }

@@ -3,13 +3,14 @@
 use chaperone_call::{Refusal, Verdict};
 
 use crate::exchange::Exchange;
-use crate::{gateway, rest};
+use crate::{gateway, model, rest};
 
 pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
     let (path, _) = exchange.target();
     if path.strip_prefix("/gateway").is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
         return Box::pin(gateway::serve(exchange)).await;
     }
+    model::take_key_from_query(exchange);
     let caller = exchange.sign_in().await?;
     let routed = exchange.check_head().and_then(|()| {
         let routed = caller.config().settings.route(exchange.host(), exchange.target().0);
@@ -17,6 +18,9 @@ pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
         Ok((upstream, path.to_owned()))
     });
     match routed {
+        Ok((upstream, path)) if upstream.protocol.is_model() => {
+            Box::pin(model::serve(exchange, &caller, upstream, &path)).await
+        }
         Ok((upstream, path)) => rest::serve(exchange, &caller, upstream, &path).await,
         Err(refusal) => Err(exchange.engine.refuse(&caller, None, refusal).await),
     }

@@ -46,6 +46,10 @@ impl Exchange {
         self.session.req_header()
     }
 
+    pub fn head_mut(&mut self) -> &mut RequestHeader {
+        self.session.req_header_mut()
+    }
+
     /// The path and the query, as they were sent.
     pub fn target(&self) -> (&str, Option<&str>) {
         (self.head().uri.path(), self.head().uri.query())

@@ -1,6 +1,7 @@
 //! Why the answer to an allowed call did not reach the agent whole.
 
 use chaperone_call::Refusal;
+use chaperone_protocol::model::AnswerError;
 
 /// The messages go to the agent and the audit log, so they name no address and quote no bytes.
 #[derive(Debug, thiserror::Error)]
@@ -13,6 +14,8 @@ pub(crate) enum Failure {
     TimedOut,
     #[error("the backend's answer is broken: {0}")]
     Broken(&'static str),
+    #[error("the model's answer cannot be passed on: {0}")]
+    Unreadable(#[from] AnswerError),
     #[error("the agent left")]
     AgentGone,
     /// The agent was frozen meanwhile, or a rule refuses the answer.

@@ -47,7 +47,7 @@ pub(crate) async fn relay(
     .await
 }
 
-async fn next(
+pub(crate) async fn next(
     exchange: &mut Exchange,
     caller: &Caller,
     answer: &mut Answer,

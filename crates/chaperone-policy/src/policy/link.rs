@@ -76,6 +76,9 @@ impl Policy {
                 let fix = suggest(own, MODEL_OPERATIONS);
                 return wrong(format!("without `match` it must be a model operation; {fix}"));
             }
+            _ if !operation.is_model_request && !operation.returns.redact.is_empty() => {
+                return wrong("this build redacts the results of model operations only".into());
+            }
             _ => {}
         }
         let operation = Arc::new(operation);

@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 use super::fields::{each, text};
 use super::function::{Hearing, MAX_CALLS};
 use super::{Api, Judge, Meter, Usage, chat, gemini, mask, messages, responses};
+use crate::coding::CodingError;
 use crate::splice::Splice;
 use crate::sse::SseError;
 
@@ -18,6 +19,8 @@ pub enum AnswerError {
     Json(#[from] JsonError),
     #[error(transparent)]
     Sse(#[from] SseError),
+    #[error("it {0}")]
+    Coding(#[from] CodingError),
     #[error("it breaks the rules of its format: {0}")]
     Irregular(&'static str),
     #[error("it proposes more than {MAX_CALLS} function calls")]

@@ -40,13 +40,8 @@ pub struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    /// Refuses a request that has more than one reading, or that would escape the terms.
-    pub fn read(
-        route: &'a Route,
-        query: &str,
-        body: &'a [u8],
-        terms: Terms,
-    ) -> Result<Self, Refusal> {
+    /// Refuses a request that has more than one reading.
+    pub fn read(route: &'a Route, query: &str, body: &'a [u8]) -> Result<Self, Refusal> {
         let body = match route.api {
             Api::Models if body.is_empty() => b"{}",
             Api::Models => return Err(Refusal::malformed("a request for models has no body")),
@@ -59,13 +54,18 @@ impl<'a> Request<'a> {
         }
         let request = Self { route, body, root };
         request.check_reading(query)?;
-        let escape = match route.api {
-            Api::Responses => responses::escape(&request.root, terms),
-            Api::Messages => messages::escape(&request.root, terms),
-            Api::GenerateContent => gemini::escape(&request.root, terms),
+        Ok(request)
+    }
+
+    /// Refuses a request that would let spend or a function call go unchecked.
+    pub fn check_escapes(&self, terms: Terms) -> Result<(), Refusal> {
+        let escape = match self.route.api {
+            Api::Responses => responses::escape(&self.root, terms),
+            Api::Messages => messages::escape(&self.root, terms),
+            Api::GenerateContent => gemini::escape(&self.root, terms),
             _ => None,
         };
-        escape.map_or(Ok(request), |reason| Err(Refusal::new(Control::ParameterGuards, reason)))
+        escape.map_or(Ok(()), |reason| Err(Refusal::new(Control::ParameterGuards, reason)))
     }
 
     /// The model in the path if there is one, since the provider then ignores the body's.

@@ -1,5 +1,7 @@
 //! Which model operation a method and a path stand for.
 
+use chaperone_policy::Protocol;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Provider {
     OpenAi,
@@ -51,7 +53,28 @@ pub struct Route {
     pub streams: bool,
 }
 
+impl Provider {
+    pub fn of(protocol: Protocol) -> Option<Self> {
+        match protocol {
+            Protocol::OpenAi => Some(Self::OpenAi),
+            Protocol::Anthropic => Some(Self::Anthropic),
+            Protocol::Gemini => Some(Self::Gemini),
+            Protocol::Rest | Protocol::Mcp => None,
+        }
+    }
+}
+
 impl Route {
+    /// Whether a server could take the path for a model's route, though it is not spelled plainly.
+    pub fn is_resembled(provider: Provider, method: &str, path: &str) -> bool {
+        let decoded = percent_encoding::percent_decode_str(path).decode_utf8_lossy();
+        let trimmed = decoded.trim_end_matches('/');
+        [trimmed, &trimmed.to_ascii_lowercase()]
+            .into_iter()
+            .filter_map(|plain| Self::find(provider, method, plain))
+            .any(|route| route.api != Api::Models)
+    }
+
     /// Reads the path after the upstream's prefix. Only the plain spelling of a route is found.
     pub fn find(provider: Provider, method: &str, path: &str) -> Option<Self> {
         let segments: Vec<_> = path.strip_prefix('/')?.split('/').take(8).collect();

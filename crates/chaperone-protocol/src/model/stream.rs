@@ -64,6 +64,11 @@ impl<J: Judge> Stream<J> {
         &self.meter
     }
 
+    /// Goes on measuring for an agent that has left, but uses none of its rates or approvals.
+    pub fn stop_checking(&mut self) {
+        self.checks = None;
+    }
+
     /// Takes the provider's next bytes, and appends to `out` what the agent may now have.
     pub async fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), AnswerError> {
         match &mut self.reader {

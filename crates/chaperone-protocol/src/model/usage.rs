@@ -57,7 +57,8 @@ pub struct Meter {
     /// A bit for each choice that has begun, and for each that has a stop reason.
     begun: u128,
     stopped: u128,
-    pub(super) closed: bool,
+    /// Whether the provider has marked the end of its answer.
+    pub closed: bool,
     /// Whether the provider declined because of the content.
     pub declined: bool,
 }

@@ -54,7 +54,9 @@ impl Exchange {
                 (StatusCode::GATEWAY_TIMEOUT, "upstream_timeout")
             }
             Failure::Unreachable(_) => (StatusCode::BAD_GATEWAY, "upstream_unreachable"),
-            Failure::Broken(_) => (StatusCode::BAD_GATEWAY, "upstream_failed"),
+            Failure::Broken(_) | Failure::Unreadable(_) => {
+                (StatusCode::BAD_GATEWAY, "upstream_failed")
+            }
         };
         let error =
             json!({"type": "chaperone_upstream", "code": code, "message": failure.to_string()});

@@ -12,9 +12,7 @@ fn kinds() -> Kinds {
 fn redacted(body: &str) -> String {
     let route = Route::find(Provider::Anthropic, "POST", "/v1/messages").unwrap();
     let mut splice = Splice::default();
-    Request::read(&route, "", body.as_bytes(), Terms::default())
-        .unwrap()
-        .redact(&mut splice, kinds());
+    Request::read(&route, "", body.as_bytes()).unwrap().redact(&mut splice, kinds());
     String::from_utf8(splice.apply(body.as_bytes())).unwrap()
 }
 

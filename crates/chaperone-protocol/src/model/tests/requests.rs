@@ -16,7 +16,7 @@ fn route(api: Api) -> Route {
 }
 
 fn read<T>(api: Api, body: &Value, look: impl FnOnce(Request<'_>) -> T) -> Result<T, Refusal> {
-    Request::read(&route(api), "", body.to_string().as_bytes(), STRICT).map(look)
+    Request::read(&route(api), "", body.to_string().as_bytes()).map(look)
 }
 
 #[test]
@@ -66,9 +66,7 @@ fn a_request_that_servers_could_read_differently_is_refused() {
     ] {
         assert_eq!(read(api, &body, |_| ()).unwrap_err().status, 400, "{body}");
     }
-    assert!(
-        Request::read(&route(Api::GenerateContent), "fields=candidates", b"{}", STRICT).is_err()
-    );
+    assert!(Request::read(&route(Api::GenerateContent), "fields=candidates", b"{}").is_err());
     let limit =
         read(Api::ChatCompletions, &json!({"max_tokens": -1}), |request| request.output_limit());
     assert!(limit.unwrap().is_err());
@@ -83,10 +81,9 @@ fn what_would_escape_a_budget_or_the_function_checks_is_refused_only_under_them(
         (Api::Messages, json!({"fallbacks": "default"})),
         (Api::GenerateContent, json!({"tools": [{"mcp_servers": [{}]}]})),
     ] {
-        assert_eq!(read(api, &body, |_| ()).unwrap_err().status, 403, "{body}");
-        assert!(
-            Request::read(&route(api), "", body.to_string().as_bytes(), Terms::default()).is_ok()
-        );
+        let check = |terms| read(api, &body, |request| request.check_escapes(terms)).unwrap();
+        assert_eq!(check(STRICT).unwrap_err().status, 403, "{body}");
+        assert_eq!(check(Terms::default()), Ok(()));
     }
 }
 
