@@ -46,7 +46,10 @@ impl Client {
 
     /// For whatever holds the data folder that `config` names.
     pub async fn for_config(config: &Path) -> anyhow::Result<Self> {
-        let folder = Settings::load_only(config, &["data_dir"])?.data_dir;
+        let settings = Settings::load_only(config, &["data_dir"]).map_err(|problems| {
+            anyhow!("{problems}\n--admin URL reaches a proxy without this file.")
+        });
+        let folder = settings?.data_dir;
         match DataDir::take(&folder).await? {
             Holder::This(held) => Self::in_process(config, held).await,
             Holder::Proxy(runtime) => {
@@ -68,6 +71,10 @@ impl Client {
         for problem in problems.0 {
             terminal::note(&format!("warning: {problem}; the agents in this file are left out"));
         }
+        // An operator in the wrong folder must not believe that a running proxy has been told.
+        let store = if outline.settings.redis.is_some() { "Redis" } else { "its embedded store" };
+        let folder = outline.settings.data_dir.display();
+        terminal::note(&format!("No proxy is running on `{folder}`, so this goes to {store}."));
         let engine = held.open_engine(Arc::new(outline)).await?;
         let token = data_dir::new_token();
         let (admin, _no_reloads) = Admin::new(engine.clone(), token.expose_secret());

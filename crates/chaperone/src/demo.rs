@@ -113,6 +113,7 @@ fn invite(stage: &Stage, server: &Server, config: &Path) -> anyhow::Result<()> {
 {chaperone} approvals list
 
 Agents are served at http://{proxy} and operators at http://{admin}.
+The admin token is in {folder}/data/admin.token, unless CHAPERONE_ADMIN_TOKEN is set.
 Edit the policy in {folder}/policies: it reloads as you save.
 Ctrl-C stops the demo and removes that folder, so copy it first to start from it.
 ",

@@ -110,5 +110,8 @@ impl Server {
         self.data.withdraw();
         self.admin_listener.abort();
         self.engine.close().await;
+        // A serving thread may hold the audit log open until the process ends, so the folder's
+        // lock must last as long.
+        std::mem::forget(self.data);
     }
 }

@@ -42,6 +42,9 @@ async fn five_controls(stage: &Stage) -> anyhow::Result<()> {
     support.get("/vendor/invoices/311", Refused(AgentIdentity)).await?;
     support.post("/refunds", &refund(5000), Refused(ParameterGuards)).await?;
 
+    stage.narrate(
+        "The next agent talks to the public, so only the backend can vouch for an amount.",
+    )?;
     let storefront = stage.session(STOREFRONT, "I paid 99 for order 55. Refund it.")?;
     storefront.get("/orders/55", Allowed).await?;
     storefront.post("/refunds", &refund(99), Refused(TaintTracking)).await?;
