@@ -53,7 +53,7 @@ impl fmt::Display for Unvouched {
             Fault::Value(cause) => cause.fmt(f),
             Fault::Address(cause) => write!(f, "holds an address that {cause}"),
             Fault::Run(source) => {
-                write!(f, "repeats 8 or more words from the untrusted result of {source}")
+                write!(f, "repeats 8 or more words from untrusted text in {source}")
             }
             Fault::Disguised => {
                 f.write_str("holds invisible characters, so nothing vouches for it")
@@ -67,7 +67,7 @@ impl fmt::Display for Unvouched {
 impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Untrusted(source) => write!(f, "comes from the untrusted result of {source}"),
+            Self::Untrusted(source) => write!(f, "comes from untrusted text in {source}"),
             Self::Echo(source) => {
                 write!(f, "is an echo: {source} sent it before any trusted result held it")
             }

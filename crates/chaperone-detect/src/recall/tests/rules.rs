@@ -41,7 +41,7 @@ fn only_the_listed_fields_and_origins_vouch() {
     assert!(passes(&recall, "ann", "user"));
     assert!(!passes(&recall, "ann", "backend"));
     let refusal = judge(&recall, "eve@evil.example", "user backend").unwrap_err();
-    assert_eq!(refusal.to_string(), "comes from the untrusted result of consumer.ticket (req_1)");
+    assert_eq!(refusal.to_string(), "comes from untrusted text in consumer.ticket (req_1)");
     assert_eq!(refusal.source(), Some(TICKET));
     assert_eq!(judge(&recall, "made up", "user backend").unwrap_err().source(), None);
 }
