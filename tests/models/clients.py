@@ -10,6 +10,7 @@ from google import genai
 from tests.harness import key_of
 
 ERRORS = (openai.APIError, anthropic.APIError, genai.errors.APIError)
+JSON = {"Content-Type": "application/json"}
 
 
 @dataclass

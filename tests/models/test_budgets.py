@@ -9,7 +9,7 @@ import pytest
 from tests.harness import Reply, allowed, at_once, refused, wait_until
 from tests.harness.backend import COMPRESS, hang, reset
 from tests.harness.waiting import PATIENCE
-from tests.models.clients import ERRORS, Chat, Gemini, Responses
+from tests.models.clients import ERRORS, JSON, Chat, Gemini, Responses
 from tests.models.provider import EVENT_STREAM
 
 BUDGET = "budget: {tokens: 1000/1h, usd: 1/1d}"
@@ -42,6 +42,8 @@ def test_the_headers_the_log_and_the_stats_give_the_totals(serve, store):
     assert response.headers["x-chaperone-tokens-left"] == "900"
     assert response.headers["x-chaperone-usd-left"] == str(1 - COST)
     wait_until(lambda: any(r.get("tokens") == 100 for r in proxy.records(response)), "the totals")
+    spent = proxy.admin("GET", "/stats").json()["spent_by_agent"]["bot"]
+    assert spent == {"tokens": 100, "cost_usd": str(COST)}
 
 
 def test_a_spent_budget_says_when_it_resets_and_stops_the_sdks_retries(serve, backend, store):
@@ -137,7 +139,7 @@ def test_a_client_that_leaves_pays_its_reservation_and_stops_the_provider(
     proxy, body = serve(BUDGET), json.dumps(hello(stream=streams)).encode()
     with proxy.connect() as connection:
         headers = [("Host", "proxy"), *proxy.headers().items(), ("Content-Length", len(body))]
-        connection.send_head(f"POST {Chat.path} HTTP/1.1", headers)
+        connection.send_head(f"POST {Chat.path} HTTP/1.1", [*headers, *JSON.items()])
         connection.send(body)
         connection.read_head() if streams else backend.wait_for_requests(1)
     assert stopped.wait(PATIENCE)

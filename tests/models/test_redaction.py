@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.harness import Reply, allowed
-from tests.models.clients import Chat, Gemini, Messages, Responses, Used
+from tests.models.clients import JSON, Chat, Gemini, Messages, Responses, Used
 
 REDACT = "redact: [EMAIL_ADDRESS, CREDIT_CARD]"
 EMAIL = "ann@example.org"
@@ -24,7 +24,7 @@ def test_all_but_the_match_keeps_its_bytes(serve, backend):
         r'{"seed":9007199254740993,  "model":"small", "messages":[{"role":"system",'
         r'"content":"\u00e9\ud83d\ude00 \/ at 1748503543012:\t%s\n"}]}'
     )
-    allowed(serve(REDACT).post(Chat.path, content=body % r"ann\u0040example.org"))
+    allowed(serve(REDACT).post(Chat.path, headers=JSON, content=body % r"ann\u0040example.org"))
     assert backend.last.body.decode() == body % "REDACTED-EMAIL"
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.harness import Reply, allowed, key_of, refused, wait_until
-from tests.models.clients import ERRORS, Azure, Chat, Gemini, Messages, Responses
+from tests.models.clients import ERRORS, JSON, Azure, Chat, Gemini, Messages, Responses
 
 HELLO = {"model": "small", "messages": [{"role": "user", "content": "Hello"}], "max_tokens": 50}
 
@@ -24,7 +24,7 @@ def test_a_request_and_its_answer_keep_their_bytes(serve, provider, backend):
     answer = b'{"choices" : [], "new":9007199254740993}'
     provider.whole = lambda _: Reply(headers={"X-Vendor": "1"}, body=answer)
     proxy = serve("budget: {tokens: 1000/1h}, check_functions: true, redact: [EMAIL_ADDRESS]")
-    response = allowed(proxy.post(Azure.path, content=body))
+    response = allowed(proxy.post(Azure.path, headers=JSON, content=body))
     assert (backend.last.body, backend.last.target) == (body, Azure.path.removeprefix("/azure"))
     assert (response.content, response.headers["x-vendor"]) == (answer, "1")
 
@@ -33,9 +33,8 @@ def test_each_sdk_shows_why_a_model_is_refused(serve, backend, api, stream):
     names = ["openai.chat", "openai.responses", "azure.chat", "anthropic.chat", "gemini.chat"]
     rules = {name: {"guards": {"model": {"allowed": ["small"]}}} for name in names}
     client = api(serve(operations=json.dumps(rules)))
-    with pytest.raises(ERRORS, match="parameter_guards") as raised:
+    with pytest.raises(ERRORS, match="model must be one of: small"):
         client.ask(model="large", stream=stream)
-    assert "model" in raised.value.message
     assert backend.requests == []
     client.ask(stream=stream)
 
@@ -68,21 +67,21 @@ def test_a_request_without_a_limit_is_given_the_cap(serve, backend, client):
 def test_embeddings_models_and_token_counts_are_operations_of_their_own(serve, backend):
     usage = {"prompt_tokens": 3, "total_tokens": 3}
     backend.on("/v1/embeddings", Reply(json={"data": [{"embedding": [0.5]}], "usage": usage}))
-    backend.on("/v1/models", Reply(json={"data": [{"id": "small"}], "has_more": False}))
+    listed = {"data": [{"id": "small"}], "has_more": False, "models": [{"name": "models/small"}]}
+    backend.on("/v1/models", Reply(json=listed))
     backend.on("/v1/messages/count_tokens", Reply(json={"input_tokens": 9}))
-    backend.on("/v1beta/models", Reply(json={"models": [{"name": "models/small"}]}))
-    backend.on("/v1beta/models/small:countTokens", Reply(json={"totalTokens": 9}))
+    backend.on("/v1/models/small:countTokens", Reply(json={"totalTokens": 9}))
     embeddings = {"embeddings": [{"values": [0.5]}]}
-    backend.on("/v1beta/models/small:batchEmbedContents", Reply(json=embeddings))
+    backend.on("/v1/models/small:batchEmbedContents", Reply(json=embeddings))
     proxy = serve(models='"*.embeddings", "*.models", "*.count_tokens"')
-    gpt, claude, gemini = Chat(proxy).sdk, Messages(proxy).sdk, Gemini(proxy).sdk.models
+    gpt, claude, gemini = Chat(proxy).sdk, Messages(proxy).sdk, Gemini(proxy).sdk
 
     assert gpt.embeddings.create(model="small", input="a").data[0].embedding == [0.5]
     assert [model.id for sdk in (gpt, claude) for model in sdk.models.list()] == ["small"] * 2
     assert claude.messages.count_tokens(model="small", messages=[]).input_tokens == 9
-    assert [model.name for model in gemini.list()] == ["models/small"]
-    assert gemini.count_tokens(model="small", contents="a").total_tokens == 9
-    assert gemini.embed_content(model="small", contents="a").embeddings[0].values == [0.5]
+    assert [model.name for model in gemini.models.list()] == ["models/small"]
+    assert gemini.models.count_tokens(model="small", contents="a").total_tokens == 9
+    assert gemini.models.embed_content(model="small", contents="a").embeddings[0].values == [0.5]
     refused(proxy.post(Chat.path, json=HELLO), 403, "agent_identity", "openai.chat")
 
 
@@ -96,10 +95,8 @@ def test_another_route_of_a_provider_needs_an_operation(serve, backend):
 @pytest.mark.parametrize("path", ["/v1/chat/%63ompletions", "/v1/chat/completions/"])
 def test_a_wide_operation_is_no_way_around_the_checks_on_a_model(serve, backend, path):
     proxy = serve(operations="{openai.rest: {match: 'POST /{*rest}'}}")
-    assert (
-        proxy.raw(f"POST /openai{path}", [("Content-Type", "application/json")], "{}").status_code
-        == 400
-    )
+    response = proxy.raw(f"POST /openai{path}", JSON.items(), "{}")
+    refused(response, 403, "schema_validation", "another spelling")
     assert backend.requests == []
 
 
@@ -108,7 +105,7 @@ def test_a_wide_operation_is_no_way_around_the_checks_on_a_model(serve, backend,
     ["", "{", "[]", '{"model":"small","model":"large"}', '{"model":"small","Model":"large"}'],
 )
 def test_a_body_without_exactly_one_reading_is_refused(serve, backend, body):
-    refused(serve().post(Chat.path, content=body), 400, "schema_validation")
+    refused(serve().post(Chat.path, headers=JSON, content=body), 400, "schema_validation")
     assert backend.requests == []
 
 
@@ -153,3 +150,4 @@ def test_a_providers_own_refusal_is_relayed_and_counted(serve, provider, reply):
     response = proxy.post(Azure.path, json=HELLO)
     assert (response.status_code, response.json()) == (reply.status, reply.json)
     wait_until(lambda: "provider_refusal" in repr(proxy.records(response)), "the record")
+    assert proxy.admin("GET", "/stats").json()["provider_refusals"] == 1

@@ -1,5 +1,6 @@
 """Streams arrive as they are written, whole, or visibly broken."""
 
+import json
 import threading
 import zlib
 
@@ -109,3 +110,20 @@ def test_an_error_in_the_middle_of_a_stream_is_relayed(serve, provider):
     provider.stream = lambda events: Reply(headers=EVENT_STREAM, chunks=[events[0], error])
     with pytest.raises(ERRORS, match="Overloaded"):
         Gemini(serve(STRICT)).ask(stream=True)
+
+
+def test_an_address_in_the_answer_is_masked_at_every_split_point(serve, provider, api, stream):
+    names = ["openai.chat", "openai.responses", "azure.chat", "anthropic.chat", "gemini.chat"]
+    rules = {name: {"returns": {"redact": ["EMAIL_ADDRESS"]}} for name in names}
+    client = api(
+        serve("check_functions: true", allow="function.look", operations=json.dumps(rules))
+    )
+    provider.turn.calls = [("look", {})]
+    # The stand-in cuts its text every five characters.
+    for shift in range(5):
+        provider.turn.text = f"{'é' * shift} Mail ann@example.org now.\nOr bob@example.org"
+        masked = f"{'é' * shift} Mail REDACTED-EMAIL now.\nOr REDACTED-EMAIL"
+        deltas = []
+        heard = client.ask(stream=stream, on_text=deltas.append)
+        assert (heard.text, heard.calls) == (masked, provider.turn.calls)
+        assert "".join(deltas) == (masked if stream else "")

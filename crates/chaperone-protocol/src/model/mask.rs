@@ -38,6 +38,8 @@ pub struct Mask {
     api: Api,
     kinds: Kinds,
     open: BTreeMap<Place, Open>,
+    /// How many events were put in, by which the numbers of the later ones move.
+    added: u64,
 }
 
 struct Open {
@@ -48,7 +50,7 @@ struct Open {
 
 impl Mask {
     pub fn new(api: Api, kinds: Kinds) -> Self {
-        Self { api, kinds, open: BTreeMap::new() }
+        Self { api, kinds, open: BTreeMap::new(), added: 0 }
     }
 
     /// Masks one event's data. Gives the events that must go before it, with the ends of texts.
@@ -80,19 +82,27 @@ impl Mask {
                 return Err(AnswerError::Irregular("it writes too many texts at once"));
             }
         }
-        Ok(self.close(|index| ended.contains(&index), count(data, "sequence_number")))
+        let number = count(data, "sequence_number");
+        let before = self.close(|index| ended.contains(&index), number.unwrap_or(0));
+        if let Some(number) = number.filter(|_| self.added > 0) {
+            let moved = number.saturating_add(self.added);
+            splice.set_field(data, "sequence_number", &moved.to_string());
+        }
+        Ok(before)
     }
 
     /// The events with all that is still held, for a stream that ends without closing its texts.
     pub fn close_all(&mut self) -> Vec<Event> {
-        self.close(|_| true, None)
+        self.close(|_| true, 0)
     }
 
-    fn close(&mut self, has_ended: impl Fn(u64) -> bool, number: Option<u64>) -> Vec<Event> {
+    fn close(&mut self, has_ended: impl Fn(u64) -> bool, number: u64) -> Vec<Event> {
         let (api, kinds) = (self.api, self.kinds);
         let ended = self.open.extract_if(.., |(index, _), _| has_ended(*index));
         let rest = ended.filter(|(_, open)| !open.held.is_empty());
         rest.map(|(place, open)| {
+            let number = number.saturating_add(self.added);
+            self.added += 1;
             delta(api, place, &open.envelope, &masked(&open.held, kinds), number)
         })
         .collect()
@@ -166,13 +176,7 @@ impl<'n, 'a> Prose<'n, 'a> {
 }
 
 /// An event that adds `prose` to the text at a place.
-fn delta(
-    api: Api,
-    (index, within): Place,
-    envelope: &str,
-    prose: &str,
-    number: Option<u64>,
-) -> Event {
+fn delta(api: Api, (index, within): Place, envelope: &str, prose: &str, number: u64) -> Event {
     let prose = quote(prose);
     let (name, fields) = match api {
         Api::ChatCompletions => (
@@ -184,8 +188,7 @@ fn delta(
         Api::Responses => (
             Some("response.output_text.delta"),
             format!(
-                r#""sequence_number":{},"output_index":{index},"content_index":{within},"logprobs":[],"delta":{prose}"#,
-                number.unwrap_or(0)
+                r#""sequence_number":{number},"output_index":{index},"content_index":{within},"logprobs":[],"delta":{prose}"#
             ),
         ),
         Api::Messages => (

@@ -102,7 +102,8 @@ impl<J: Judge> Stream<J> {
             Reader::Events(reader) => {
                 reader.push(b"\n\n");
                 let event = reader.next_event()?.unwrap_or_default();
-                if !(is_done(&event) || payload(&event).is_ok()) {
+                let is_whole = |data: Option<_>| data.is_some() || self.meter.has_ended();
+                if !(is_done(&event) || payload(&event).is_ok_and(is_whole)) {
                     return Err(AnswerError::CutShort);
                 }
                 self.event(&event, out).await?;
