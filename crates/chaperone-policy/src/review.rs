@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use chaperone_call::FieldPath;
+
 use crate::problem::suggest;
 use crate::settings::upstream::FUNCTION;
-use crate::{Agent, Config, Glob, Operation, Problem, Protocol, Reads};
+use crate::{Agent, Config, Glob, Grant, Operation, Problem, Protocol, Reads};
 
 impl Config {
     /// The warnings, in the order of the files.
@@ -24,9 +26,17 @@ impl Config {
                 if seen.insert(std::sync::Arc::as_ptr(grant)) {
                     let unmatched = self.unmatched(&grant.operation);
                     warnings.extend(unmatched.map(|cause| Problem::new(&grant.source, cause)));
+                    warnings.extend(self.idle_guards(grant));
                 }
             }
             warnings.extend(self.all_three(agent).map(|cause| Problem::new(&agent.source, cause)));
+        }
+        for operation in self.policy.operations() {
+            let guards = operation.guards.iter().map(|(path, guard)| (path, &guard.source));
+            let origins = operation.origins.iter().map(|(path, origins)| (path, &origins.source));
+            warnings.extend(guards.chain(origins).filter_map(|(path, source)| {
+                Some(Problem::new(source, unknown_field(operation, path)?))
+            }));
         }
         for sequence in &self.policy.sequences {
             let globs = sequence.after.iter().chain(sequence.then.iter());
@@ -46,6 +56,15 @@ impl Config {
             || open.any(|prefix| glob.may_match_under(&format!("{prefix}.")))
             || names().any(|name| glob.matches(name));
         (!matched).then(|| format!("`{glob}` matches no operation; {}", suggest(&text, names())))
+    }
+
+    /// The guards whose field is in none of the operations that the grant covers.
+    fn idle_guards(&self, grant: &Grant) -> impl Iterator<Item = Problem> {
+        grant.guards.iter().filter_map(|(path, guard)| {
+            let covered = self.policy.operations().filter(|op| grant.operation.matches(&op.name));
+            let causes: Option<Vec<_>> = covered.map(|op| unknown_field(op, path)).collect();
+            Some(Problem::new(&guard.source, causes?.into_iter().min()?))
+        })
     }
 
     /// An agent that can read untrusted input, read sensitive data and act can be made to leak.
@@ -75,4 +94,11 @@ impl Config {
             .filter(|glob| !self.policy.operations.contains_key(glob))
             .find(|glob| glob == "*" || self.operation(glob).is_some())
     }
+}
+
+/// An absent value passes a rule, so a misspelt field leaves the real one unguarded.
+fn unknown_field(operation: &Operation, path: &FieldPath) -> Option<String> {
+    let name = path.names().next()?;
+    let fix = operation.schema.as_ref()?.lacks(name)?;
+    Some(format!("the schema of {} has no `{name}`, so this rule is idle; {fix}", operation.name))
 }

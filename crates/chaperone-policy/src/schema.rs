@@ -10,6 +10,7 @@ use jsonschema::{PatternOptions, ValidationError, Validator};
 use serde_json::{Map, Value as Json};
 
 use crate::Names;
+use crate::problem::suggest;
 pub(crate) use keywords::check_keywords;
 use shape::Shape;
 
@@ -57,6 +58,16 @@ impl Schema {
             return Ok(());
         }
         self.validator.validate(&instance).map_err(|error| describe(&error))
+    }
+
+    /// A likely fix, if the schema refuses every call that has this top-level field.
+    pub(crate) fn lacks(&self, name: &str) -> Option<String> {
+        let probe = Json::Object(Map::from_iter([(name.to_owned(), Json::Null)]));
+        let is_unknown = self
+            .validator
+            .iter_errors(&probe)
+            .any(|error| matches!(error.kind(), ValidationErrorKind::AdditionalProperties { .. }));
+        is_unknown.then(|| suggest(name, self.shape.field_names()))
     }
 
     /// The names that the schema describes.

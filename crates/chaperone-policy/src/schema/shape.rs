@@ -31,6 +31,10 @@ impl Shape {
         self.fields.get(name).or(self.other_fields.as_deref())
     }
 
+    pub fn field_names(&self) -> impl Iterator<Item = &str> {
+        self.fields.keys().map(String::as_str)
+    }
+
     pub fn items(&self) -> Option<&Shape> {
         self.items.as_deref()
     }
