@@ -66,6 +66,10 @@ class Connection:
         """An empty chunk ends the body."""
         self.send(b"%x\r\n%b\r\n" % (len(data), data))
 
+    def stop_sending(self):
+        with contextlib.suppress(OSError):
+            self.sock.shutdown(socket.SHUT_WR)
+
     def read_head(self):
         start = self._line()
         fields = (line.split(":", 1) for line in iter(self._line, ""))
