@@ -6,7 +6,6 @@ mod seal;
 use std::time::Duration;
 
 use chaperone_call::{Timestamp, is_plain_id};
-use chaperone_policy::CredentialSource;
 use chaperone_store::VaultSecret;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Serialize;
@@ -40,8 +39,6 @@ pub struct VaultEntry {
     pub updated_at: Timestamp,
     /// The end of a rotation's grace period, while that lasts.
     pub previous_until: Option<Timestamp>,
-    /// The upstreams whose credential it is.
-    pub used_by: Vec<String>,
     /// Why this node cannot read it.
     pub problem: Option<String>,
 }
@@ -159,16 +156,10 @@ impl Engine {
     }
 
     async fn vault_entry(&self, stored: &VaultSecret) -> VaultEntry {
-        let config = self.config();
-        let users = config.settings.upstreams().filter(|upstream| {
-            let source = upstream.credential.as_ref().map(|credential| &credential.source);
-            matches!(source, Some(CredentialSource::Vault(name)) if *name == stored.name)
-        });
         VaultEntry {
             name: stored.name.clone(),
             updated_at: stored.updated_at,
             previous_until: stored.previous_until.filter(|until| self.clock.now() < *until),
-            used_by: users.map(|upstream| upstream.name.clone()).collect(),
             problem: self.open_secret(stored).await.err().map(|error| format!("it {error}")),
         }
     }

@@ -4,12 +4,13 @@ mod answer;
 mod connect;
 mod outgoing;
 mod pool;
+mod scrubbing;
 
 use std::sync::Arc;
 
 use bytes::Bytes;
-use chaperone_engine::Permit;
-use chaperone_policy::{Problem, Upstream};
+use chaperone_engine::{Lease, Permit};
+use chaperone_policy::{Problem, Size, Upstream};
 use http::{HeaderValue, Method, StatusCode};
 use pingora_core::protocols::http::client::HttpSession;
 use pingora_http::RequestHeader;
@@ -33,10 +34,12 @@ pub(crate) struct Link {
     host: HeaderValue,
     /// The path of its URL, which goes before that of each call.
     base: String,
+    /// The most of an answer that is held or decompressed at once.
+    limit: Size,
 }
 
 impl Link {
-    pub fn new(upstream: &Arc<Upstream>, url: &Url) -> Result<Self, Problem> {
+    pub fn new(upstream: &Arc<Upstream>, url: &Url, limit: Size) -> Result<Self, Problem> {
         let host = url.authority().parse();
         Ok(Self {
             upstream: upstream.clone(),
@@ -44,6 +47,7 @@ impl Link {
             host: host
                 .map_err(|_| Problem::new(&upstream.source, "the URL's host is not valid"))?,
             base: url.path().into(),
+            limit,
         })
     }
 
@@ -53,14 +57,28 @@ impl Link {
         permit: &Permit,
         outgoing: Outgoing,
     ) -> Result<Answer, Failure> {
-        let head = outgoing.head.ok_or(Failure::Unreachable("the path cannot be sent"))?;
+        self.send_with(permit.lease.as_ref(), permit.acts, outgoing).await
+    }
+
+    /// The same for any request. The credential goes out here, and the answer is scrubbed of it.
+    pub async fn send_with(
+        self: &Arc<Self>,
+        lease: Option<&Lease>,
+        acts: bool,
+        outgoing: Outgoing,
+    ) -> Result<Answer, Failure> {
+        let mut head = outgoing.head.ok_or(Failure::Unreachable("the path cannot be sent"))?;
+        if let Some(lease) = lease {
+            outgoing::add_credential(&mut head, lease)?;
+        }
+        let is_head = head.method == Method::HEAD;
         let open = self.destination.open().await?;
         // A backend may close an idle connection just as it is used. Only a read is tried again:
         // any other call may have acted, and is never sent twice.
         let may_repeat =
-            open.is_reused && !permit.acts && matches!(head.method, Method::GET | Method::HEAD);
+            open.is_reused && !acts && matches!(head.method, Method::GET | Method::HEAD);
         let again = may_repeat.then(|| head.clone());
-        match (self.exchange(open, head, &outgoing.body).await, again) {
+        let mut answer = match (self.exchange(open, head, &outgoing.body).await, again) {
             (Err(Failure::Broken(_)), Some(head)) => {
                 Box::pin(async {
                     self.exchange(self.destination.connect().await?, head, &outgoing.body).await
@@ -68,7 +86,11 @@ impl Link {
                 .await
             }
             (result, _) => result,
+        }?;
+        if let Some(lease) = lease {
+            answer.scrub(lease, is_head).await?;
         }
+        Ok(answer)
     }
 
     async fn exchange(

@@ -1,5 +1,7 @@
 //! The routes under `/gateway/`, which Chaperone answers itself.
 
+mod tokens;
+
 use chaperone_call::{Call, Control, Params, Refusal, Value, Verdict, json, shown};
 use chaperone_engine::Caller;
 use chaperone_protocol::rest::{self, Request};
@@ -16,9 +18,17 @@ pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
         exchange.respond_json(StatusCode::OK, &json!({"status": "ok"})).await;
         return Ok(());
     }
+    if let ("GET" | "HEAD", ["jwks.json"] | [".well-known", "jwks.json"]) =
+        (method.as_str(), route.as_slice())
+    {
+        return tokens::key_set(exchange).await;
+    }
     let caller = exchange.sign_in().await?;
     let served = match (method.as_str(), route.as_slice()) {
         ("POST", ["secure"]) => secure(exchange, &caller).await,
+        ("POST", ["access"]) => tokens::access(exchange, &caller).await,
+        ("POST", ["introspect"]) => tokens::introspect(exchange, &caller).await,
+        ("POST", ["revoke"]) => tokens::revoke(exchange, &caller).await,
         ("GET", ["approvals", id]) => approval(exchange, &caller, id).await,
         _ => Err(Refusal::undescribed("/gateway/ is reserved, and has no such route")),
     };
@@ -41,7 +51,7 @@ async fn secure(exchange: &mut Exchange, caller: &Caller) -> Result<(), Refusal>
         text(&asked, "endpoint")?.ok_or_else(|| Refusal::malformed("endpoint is required"))?;
     let method = text(&asked, "method")?.map(str::to_ascii_uppercase);
     let verdict = match describe(exchange, caller, endpoint, method, params(&asked)?) {
-        Ok(call) => match engine.judge_while(caller, call, exchange.gone()).await {
+        Ok(call) => match engine.judge_unsent(caller, call, exchange.gone()).await {
             Ok(permit) => engine.finish_unsent(caller, permit),
             Err(verdict) => verdict,
         },

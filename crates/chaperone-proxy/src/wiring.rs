@@ -22,7 +22,10 @@ impl Wiring {
         let mut links = HashMap::new();
         for upstream in config.settings.upstreams() {
             if let Target::Url(url) = &upstream.target {
-                links.insert(upstream.name.clone(), Arc::new(Link::new(upstream, url)?));
+                links.insert(
+                    upstream.name.clone(),
+                    Arc::new(Link::new(upstream, url, config.settings.limits.response_body)?),
+                );
             }
         }
         Ok(Self { config, tls, links })

@@ -14,16 +14,15 @@ pub struct Scrubber {
     spellings: Arc<Spellings>,
     /// The end of the body so far, if a secret could begin with it.
     held: Vec<u8>,
-    found: bool,
 }
 
 impl Scrubber {
     pub(super) fn new(spellings: Arc<Spellings>) -> Self {
-        Self { spellings, held: Vec::new(), found: false }
+        Self { spellings, held: Vec::new() }
     }
 
     /// For a text that is whole, such as a header's value. It is borrowed if it holds no secret.
-    pub fn whole<'a>(&mut self, text: &'a [u8]) -> Cow<'a, [u8]> {
+    pub fn whole<'a>(&self, text: &'a [u8]) -> Cow<'a, [u8]> {
         self.scrub(text, false).0
     }
 
@@ -47,19 +46,18 @@ impl Scrubber {
         self.whole(&held).into_owned()
     }
 
-    /// Whether anything has been scrubbed.
-    pub fn found(&self) -> bool {
-        self.found
+    /// Whether a text that is whole holds a secret.
+    pub fn finds(&self, text: &[u8]) -> bool {
+        !self.search(text, false).0.is_empty()
     }
 
     /// The scrubbed text, and its end that cannot be judged yet.
-    fn scrub<'a>(&mut self, text: &'a [u8], more: bool) -> (Cow<'a, [u8]>, &'a [u8]) {
+    fn scrub<'a>(&self, text: &'a [u8], more: bool) -> (Cow<'a, [u8]>, &'a [u8]) {
         let (secrets, judged) = self.search(text, more);
         let (judged, held) = text.split_at(judged);
         if secrets.is_empty() && held.is_empty() {
             return (Cow::Borrowed(text), held);
         }
-        self.found |= !secrets.is_empty();
         let mut clean = judged.to_vec();
         for secret in secrets {
             clean.get_mut(secret).unwrap_or_default().fill(MASK);

@@ -89,6 +89,8 @@ fn forms(secret: &[u8]) -> Vec<Vec<u8>> {
         text.iter().flat_map(|byte| escape(byte).into_iter().chain([*byte])).collect()
     };
     let mut forms = vec![secret.to_vec(), in_json(secret), in_json(&in_json(secret))];
+    // UTF-16 has a zero between any two of its bytes, in either byte order.
+    forms.push(secret.iter().flat_map(|byte| [0, *byte]).skip(1).collect());
     // Within a longer text, its base64 depends on its offset. The digits that it shares with its
     // neighbours are left out.
     for offset in 0..3_usize {

@@ -1,12 +1,14 @@
 //! The request that a backend gets: the agent's own, less what is meant for Chaperone.
 
 use bytes::Bytes;
+use chaperone_engine::Lease;
 use chaperone_protocol::rest::connection_names;
 use http::header::{self, HeaderMap, HeaderName};
 use pingora_http::RequestHeader;
 
 use super::Link;
 use crate::exchange::{Exchange, KEY_HEADERS, REQUEST_ID};
+use crate::failure::Failure;
 
 pub(crate) struct Outgoing {
     /// `None` if the path cannot be sent.
@@ -46,6 +48,20 @@ impl Outgoing {
         });
         Self { head, body }
     }
+}
+
+/// It replaces the agent's header of that name, also as spelt with `_`, which many backends take
+/// for `-`.
+pub(super) fn add_credential(head: &mut RequestHeader, lease: &Lease) -> Result<(), Failure> {
+    let (name, value) = lease.header();
+    let dashed = |name: &HeaderName| name.as_str().replace('_', "-");
+    let is_twin = |other: &&HeaderName| {
+        other.as_str().len() == name.as_str().len() && dashed(other) == dashed(name)
+    };
+    for twin in head.headers.keys().filter(is_twin).cloned().collect::<Vec<_>>() {
+        head.remove_header(&twin);
+    }
+    head.insert_header(name, value).or(Err(Failure::Unreachable("its credential cannot be sent")))
 }
 
 fn is_forwarding(name: &str) -> bool {

@@ -68,6 +68,14 @@ fn the_password_inside_a_basic_credential_is_masked_and_the_name_is_not() {
 }
 
 #[test]
+fn the_secret_is_found_in_utf_16_of_either_order() {
+    for order in [u16::to_le_bytes, u16::to_be_bytes] {
+        let text: Vec<_> = format!("<{SECRET}>").encode_utf16().flat_map(order).collect();
+        assert!(scrubber(SECRET).finds(&text));
+    }
+}
+
+#[test]
 fn a_short_token_is_masked_only_together_with_its_scheme() {
     assert_eq!(scrubbed("Bearer local", "a local Bearer local"), "a local ************");
 }
@@ -79,7 +87,6 @@ fn only_a_tail_that_could_begin_the_secret_is_held_back() {
     assert_eq!(&*scrubber.push(b"data: sk-Li"), b"data: ");
     assert_eq!(&*scrubber.push(b"on sk"), b"sk-Lion ");
     assert_eq!(scrubber.finish(), b"sk");
-    assert!(!scrubber.found());
 }
 
 proptest! {
