@@ -23,9 +23,9 @@ impl Config {
     /// Where the state is kept, and which agents exist. No key signs in and nothing is granted.
     ///
     /// The problems are those of the policy files whose agents had to be left out.
-    pub fn outline(path: &Path) -> Result<(Self, Problems), Problems> {
+    pub fn outline(path: &Path, more_keys: &[&str]) -> Result<(Self, Problems), Problems> {
         let keys = ["data_dir", "policies", "redis", "audit", "sessions"];
-        let settings = Settings::load_only(path, &keys)?;
+        let settings = Settings::load_only(path, &[&keys, more_keys].concat())?;
         let (mut policy, mut problems) = (Policy::default(), Problems::default());
         for file in policy_files(&settings.policies.value).unwrap_or_default() {
             problems.keep(add_agents(&mut policy, &file));

@@ -12,7 +12,7 @@ use axum::body::{Body, to_bytes};
 use axum::http::{Method, Request, StatusCode, header};
 use chaperone_admin::Admin;
 use chaperone_engine::Engine;
-use chaperone_policy::{Config, Settings};
+use chaperone_policy::{Config, Problems, Settings};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 use secrecy::{ExposeSecret, SecretString};
@@ -30,6 +30,15 @@ pub struct Client {
     way: Way,
 }
 
+/// How much of the config a request needs when no proxy is running. The less it is, the fewer
+/// variables the shell must have.
+#[derive(Clone, Copy)]
+pub enum Needs {
+    Outline,
+    VaultKey,
+    Everything,
+}
+
 enum Way {
     Http { http: reqwest::Client, base: String },
     InProcess { router: Router, engine: Arc<Engine>, _held: DataDir },
@@ -45,13 +54,13 @@ impl Client {
     }
 
     /// For whatever holds the data folder that `config` names.
-    pub async fn for_config(config: &Path) -> anyhow::Result<Self> {
+    pub async fn for_config(config: &Path, needs: Needs) -> anyhow::Result<Self> {
         let settings = Settings::load_only(config, &["data_dir"]).map_err(|problems| {
             anyhow!("{problems}\n--admin URL reaches a proxy without this file.")
         });
         let folder = settings?.data_dir;
         match DataDir::take(&folder).await? {
-            Holder::This(held) => Self::in_process(config, held).await,
+            Holder::This(held) => Self::in_process(config, needs, held).await,
             Holder::Proxy(runtime) => {
                 let base = format!("http://{}", reachable(runtime.admin));
                 Self::over_http(&base, find_token(config, &folder)?)
@@ -66,8 +75,12 @@ impl Client {
         })
     }
 
-    async fn in_process(config: &Path, held: DataDir) -> anyhow::Result<Self> {
-        let (outline, problems) = Config::outline(config)?;
+    async fn in_process(config: &Path, needs: Needs, held: DataDir) -> anyhow::Result<Self> {
+        let (outline, problems) = match needs {
+            Needs::Outline => Config::outline(config, &[])?,
+            Needs::VaultKey => Config::outline(config, &["vault"])?,
+            Needs::Everything => (Config::load(config)?, Problems::default()),
+        };
         for problem in problems.0 {
             terminal::note(&format!("warning: {problem}; the agents in this file are left out"));
         }

@@ -7,6 +7,8 @@ mod freeze;
 mod key;
 mod run;
 mod steering;
+mod token;
+mod vault;
 
 use std::path::{Path, PathBuf};
 
@@ -44,6 +46,10 @@ enum Command {
     Check,
     /// Issue, list, revoke and rotate agents' keys
     Key(key::Args),
+    /// Issue session tokens, inspect and revoke tokens, and rotate the key that signs them
+    Token(token::Args),
+    /// Keep the secrets that upstreams need, encrypted
+    Vault(vault::Args),
     /// See the calls that wait for a person, and approve or deny them
     Approvals(approvals::Args),
     /// Stop an agent at once, calls in flight included
@@ -63,6 +69,8 @@ impl Cli {
             Command::Run => run::run(existing(config)?).await,
             Command::Check => check::run(existing(config)?),
             Command::Key(args) => args.run(config).await,
+            Command::Token(args) => args.run(config).await,
+            Command::Vault(args) => args.run(config).await,
             Command::Approvals(args) => args.run(config).await,
             Command::Freeze(args) => args.run(config).await,
             Command::Unfreeze(args) => args.run(config).await,

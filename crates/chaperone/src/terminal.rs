@@ -1,9 +1,10 @@
 //! All that the commands print goes through here, because some of it was written by an agent.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal, Read, Write};
 
 /// A longer cell pushes the rest of its own row along, and leaves the other rows alone.
 const MAX_PADDING: usize = 40;
+const MAX_INPUT_BYTES: u64 = 32 << 10;
 
 /// The number is the terminal's code for it.
 #[derive(Clone, Copy)]
@@ -38,6 +39,21 @@ pub fn takes_colour(stream: &impl IsTerminal) -> bool {
 /// Writes a remark to standard error, where a script does not take it for the result.
 pub fn note(text: &str) {
     _ = writeln!(io::stderr(), "{}", lines(text));
+}
+
+/// Reads what must not be an argument, because other users and the shell's history see those.
+pub fn read(what: &str) -> anyhow::Result<String> {
+    let (stdin, mut text) = (io::stdin(), String::new());
+    if stdin.is_terminal() {
+        note(&format!(
+            "Paste the {what} and press Enter. It will show; a pipe keeps it off the screen."
+        ));
+        stdin.read_line(&mut text)?;
+    } else {
+        stdin.take(MAX_INPUT_BYTES).read_to_string(&mut text)?;
+    }
+    anyhow::ensure!(!text.trim().is_empty(), "expected the {what} on standard input");
+    Ok(text.trim().into())
 }
 
 fn lines(text: &str) -> String {

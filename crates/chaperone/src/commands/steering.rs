@@ -7,7 +7,7 @@ use axum::http::Method;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::client::Client;
+use crate::client::{Client, Needs};
 use crate::terminal;
 
 #[derive(clap::Args)]
@@ -27,19 +27,32 @@ pub struct Request {
     method: Method,
     path: String,
     body: Value,
+    needs: Needs,
 }
 
 impl Request {
     pub fn get(path: impl Into<String>) -> Self {
-        Self { method: Method::GET, path: path.into(), body: Value::Null }
+        Self { method: Method::GET, ..Self::post(path, Value::Null) }
     }
 
     pub fn post(path: impl Into<String>, body: Value) -> Self {
-        Self { method: Method::POST, path: path.into(), body }
+        Self { method: Method::POST, path: path.into(), body, needs: Needs::Outline }
+    }
+
+    pub fn put(path: impl Into<String>, body: Value) -> Self {
+        Self { method: Method::PUT, ..Self::post(path, body) }
     }
 
     pub fn delete(path: impl Into<String>) -> Self {
-        Self { method: Method::DELETE, path: path.into(), body: serde_json::json!({}) }
+        Self { method: Method::DELETE, ..Self::post(path, serde_json::json!({})) }
+    }
+
+    pub fn with_vault_key(self) -> Self {
+        Self { needs: Needs::VaultKey, ..self }
+    }
+
+    pub fn with_whole_config(self) -> Self {
+        Self { needs: Needs::Everything, ..self }
     }
 }
 
@@ -57,7 +70,7 @@ impl Steering {
         }
         let client = match &self.admin {
             Some(url) => Client::at(url)?,
-            None => Client::for_config(super::existing(config)?).await?,
+            None => Client::for_config(super::existing(config)?, request.needs).await?,
         };
         let answer = client.send(request.method, &request.path, &request.body).await;
         client.close().await;

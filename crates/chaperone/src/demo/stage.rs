@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::backends::Backends;
 use super::story::AGENTS;
-use crate::client::{self, Client, escaped};
+use crate::client::{self, Client, Needs, escaped};
 use crate::terminal::{Style, print, print_styled};
 
 const WIDTH: usize = 84;
@@ -47,7 +47,7 @@ pub struct Reply {
 
 impl Stage {
     pub async fn set(config: &Path, proxy: SocketAddr, backends: Backends) -> anyhow::Result<Self> {
-        let admin = Client::for_config(config).await?;
+        let admin = Client::for_config(config, Needs::Outline).await?;
         let mut stage =
             Self { proxy, http: client::http()?, admin, backends, keys: BTreeMap::new() };
         for agent in AGENTS {
