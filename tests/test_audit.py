@@ -1,10 +1,11 @@
 """The chained log."""
 
 import json
+import resource
 
 import pytest
 
-from tests.harness import Reply, allowed, at_once, key_of, wait_until
+from tests.harness import Reply, allowed, at_once, key_of, refused, wait_until
 from tests.harness.backend import hang
 
 POLICY = """
@@ -127,6 +128,24 @@ def test_a_record_that_a_crash_tore_does_not_break_the_chain(proxy):
     allowed(proxy.start().post("/refunds", json={}))
     proxy.stop()
     assert verify(proxy).returncode == 0
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux limits another process")
+def test_a_call_that_cannot_be_recorded_does_not_act(proxy, backend):
+    _, most = resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (10, most))
+    refused(proxy.post("/refunds", json={}), 503, "unavailable", "audit log")
+    assert backend.requests == []
+    resource.prlimit(proxy.process.pid, resource.RLIMIT_FSIZE, (most, most))
+    wait_until(lambda: proxy.post("/refunds", json={}).is_success, "the log to be written again")
+    assert verify(proxy).returncode == 0
+
+
+def test_with_fsync_a_call_is_on_record_when_it_arrives(chaperone, backend):
+    proxy = chaperone(POLICY, "audit: {fsync: true}")
+    backend.default = lambda _: Reply(json=[r.get("request_id") for r in proxy.audit()])
+    for answer in at_once(8, lambda _: proxy.post("/refunds", json={})):
+        assert answer.headers["x-request-id"] in answer.json()
 
 
 def test_a_request_id_cannot_forge_a_record(proxy):

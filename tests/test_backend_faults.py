@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from tests.harness import Reply, allowed, wait_until
-from tests.harness.backend import hang, reset
+from tests.harness.backend import endless_stream, hang, reset
 from tests.harness.waiting import PATIENCE
 
 POLICY = """
@@ -57,6 +57,38 @@ def test_a_get_that_the_policy_says_acts_is_never_sent_twice(chaperone, backend)
     assert [request.path for request in backend.requests] == ["/warm", "/pay"]
 
 
+def test_a_read_that_meets_a_dying_connection_is_repeated_once(chaperone, backend):
+    proxy = chaperone(POLICY, "threads: 1")
+    allowed(proxy.get("/warm"))
+    answers = iter([reset, lambda _: Reply(json={"second": "try"})])
+    backend.default = lambda request: next(answers)(request)
+    assert allowed(proxy.get("/notes")).json() == {"second": "try"}
+
+
+def test_bytes_after_an_answer_are_not_taken_for_the_next_answer(chaperone, backend):
+    def two_answers(request):
+        request.connection.send(b"HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nstray" * 2)
+        hang(request)
+
+    backend.on("/first", two_answers)
+    proxy = chaperone(POLICY, "threads: 1")
+    proxy.get("/first")
+    assert allowed(proxy.post("/second", json={})).json() == {"ok": True}
+
+
+def test_a_backend_that_refuses_an_upload_and_hangs_up_is_heard(chaperone, backends):
+    def refuse_unread(connection):
+        connection.read_head()
+        connection.send_head("HTTP/1.1 413 Too Large", [("Content-Length", 7)])
+        connection.send("no room")
+
+    backend = backends()
+    backend.serve_http1 = refuse_unread
+    proxy = chaperone(POLICY, env={"BACKEND": backend.url})
+    answer = proxy.post("/upload", files={"file": ("a.bin", b"\xff" * 9_000_000)})
+    assert (answer.status_code, answer.text) == (413, "no room")
+
+
 def test_connections_to_the_backend_are_reused(chaperone, backend):
     proxy = chaperone(POLICY)
     for _ in range(20):
@@ -83,12 +115,7 @@ def test_an_answer_that_is_cut_short_is_visibly_broken(chaperone, backend, reply
 
 
 def test_an_answer_that_stalls_is_visibly_broken(chaperone, backend):
-    def stall(request):
-        request.connection.send_head("HTTP/1.1 200 OK", [("Transfer-Encoding", "chunked")])
-        request.connection.send_chunk(b"the start")
-        hang(request)
-
-    backend.default = stall
+    backend.default = endless_stream(b"data: one\n\n")
     assert is_visibly_broken(chaperone(POLICY, IMPATIENT))
 
 
@@ -102,14 +129,7 @@ def is_visibly_broken(proxy):
 def test_a_client_that_leaves_a_stream_frees_the_backend(chaperone, backend):
     freed = threading.Event()
 
-    def stream(request):
-        headers = [("Content-Type", "text/event-stream"), ("Transfer-Encoding", "chunked")]
-        request.connection.send_head("HTTP/1.1 200 OK", headers)
-        request.connection.send_chunk(b"data: one\n\n")
-        hang(request)
-        freed.set()
-
-    backend.default = stream
+    backend.default = lambda request: endless_stream(b"data: one\n\n")(request) or freed.set()
     proxy = chaperone(POLICY, IMPATIENT.replace("1s", "1h"))
     with proxy.stream("GET", "/events") as answer:
         next(answer.iter_raw())

@@ -7,7 +7,7 @@ import select
 
 import pytest
 
-from tests.harness import allowed, refused
+from tests.harness import allowed, refused, wait_until
 from tests.harness.backend import COMPRESS
 
 POLICY = """
@@ -110,6 +110,20 @@ def test_stalled_clients_do_not_hold_up_others(chaperone):
         for _ in range(50):
             stalled.enter_context(start_call(proxy, ("Content-Length", 10_000_000)))
         allowed(proxy.get("/notes"))
+
+
+def test_connections_past_the_limit_are_served_once_others_close(chaperone):
+    proxy = chaperone(POLICY, "limits: {connections: 4}")
+    with contextlib.ExitStack() as idle:
+        for _ in range(12):
+            idle.enter_context(proxy.connect())
+        allowed(proxy.admin("GET", "/stats"))
+
+    def is_served():
+        with contextlib.suppress(OSError, EOFError):
+            return proxy.raw("GET /notes").status_code == 200
+
+    wait_until(is_served, "room for a connection")
 
 
 def test_a_body_that_ends_early_is_not_forwarded(chaperone, backend):

@@ -57,6 +57,19 @@ def test_the_credential_replaces_the_agents_header_and_its_use_is_recorded(chape
     assert SECRET not in json.dumps(proxy.audit()) + proxy.log
 
 
+def test_the_agent_cannot_strip_the_credential(chaperone, backend):
+    proxy = chaperone(POLICY, config(f'{{header: X-Vendor-Key, value: "{SECRET}"}}'))
+    allowed(proxy.raw("GET /notes", [("Connection", "X-Vendor-Key")]))
+    assert backend.last.all("x-vendor-key") == [SECRET]
+
+
+def test_a_redirect_does_not_take_the_credential_elsewhere(chaperone, backend, backends):
+    elsewhere = backends()
+    backend.default = Reply(307, {"Location": elsewhere.url})
+    assert chaperone(POLICY, config(FROM_VALUE)).get("/notes").status_code == 307
+    assert elsewhere.requests == []
+
+
 def test_a_changed_file_is_followed_and_the_old_secret_is_still_scrubbed(chaperone, backend):
     from_file = config('{prefix: "Token ", file: vendor.txt}')
     proxy = chaperone(POLICY, from_file, files={"vendor.txt": SECRET + "\n"})

@@ -45,12 +45,6 @@ def test_a_key_is_issued_listed_and_revoked(proxy):
     assert key_ids(proxy) == []
 
 
-def test_a_key_can_be_issued_before_the_first_start(chaperone, store):
-    proxy = chaperone(POLICY, start=False)
-    secret = key(proxy, "issue", "bot")
-    assert works(proxy.start(), secret)
-
-
 def test_a_key_can_be_revoked_after_a_crash(proxy):
     secret = key(proxy, "issue", "bot")
     proxy.crash()

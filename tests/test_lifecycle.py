@@ -4,9 +4,11 @@ import json
 import signal
 import threading
 
+import httpx
 import pytest
 
 from tests.harness import Reply, allowed, wait_until
+from tests.harness.backend import endless_stream
 from tests.harness.waiting import PATIENCE
 
 POLICY = """
@@ -46,6 +48,15 @@ def test_sigterm_takes_no_new_calls_and_lets_those_in_flight_finish(chaperone, b
         assert allowed(connection.read_response()).json == {"done": True}
     assert proxy.process.wait(PATIENCE) == 0
     assert "last" in [record.get("request_id") for record in proxy.audit()]
+
+
+def test_a_stream_that_outlasts_the_drain_is_visibly_broken(chaperone, backend):
+    backend.default = endless_stream(b"data: one\n\n")
+    proxy = chaperone(POLICY, "limits: {drain_timeout: 1s}")
+    with proxy.stream("GET", "/events") as stream:
+        assert proxy.stop() == 0
+        with pytest.raises((httpx.RemoteProtocolError, httpx.ReadError)):
+            stream.read()
 
 
 def test_a_port_that_is_taken_is_named(chaperone, backend):

@@ -170,6 +170,9 @@ KINDS = {
         get("/files/secret%00"),
         get("/files/secret#x"),
         get("/files/%zz"),
+        get("/files/SECRET"),
+        get("/files/secret.json"),
+        get("/files/secret/"),
     ],
     "overrides": [
         get("/files/a", ("X-HTTP-Method-Override", "DELETE")),
@@ -226,6 +229,10 @@ def test_the_plain_forms_of_those_calls_pass(proxy):
         get("/refunds?amount=5"),
         get("/public/a/b.c/..d"),
         get("/files/a%20b"),
+        get("/files/ann@example.com"),
+        get("/files/100%25"),
+        get("/refunds?amount=5&filter[status]=open&next=https://example.com/a%3Fb%3D1", JSON),
+        post("", JSON, ("Content-Length", 0)),
     ]:
         allowed(proxy.raw(*call))
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.harness import Reply, allowed, refused
-from tests.harness.backend import COMPRESS, dribble
+from tests.harness.backend import COMPRESS, dribble, endless_stream
 
 POLICY = """
 operations:
@@ -133,15 +133,10 @@ def test_a_result_that_cannot_be_read_still_exposes_the_session(chaperone, backe
 
 
 def test_the_session_is_exposed_before_the_agent_has_the_first_byte(proxy, backend):
-    def open_stream(request):
-        headers = [("Content-Type", "text/event-stream"), ("Transfer-Encoding", "chunked")]
-        request.connection.send_head("HTTP/1.1 200 OK", headers)
-        request.connection.send_chunk(f"data: {POISON}\n\n".encode())
-        request.connection.wait_for_close()
-
-    backend.on("/ticket", open_stream)
+    backend.on("/ticket", endless_stream(f"data: {POISON}\n\n".encode()))
     with proxy.stream("GET", "/ticket") as stream:
-        next(stream.iter_raw())
+        pieces = stream.iter_raw()
+        next(pieces)
         tainted(pay(proxy))
 
 

@@ -62,6 +62,14 @@ def test_a_short_window_reopens_while_a_long_one_keeps_counting(chaperone, store
     assert int(refund(proxy).headers["retry-after"]) > 3400
 
 
+def test_a_burst_cap_spreads_calls_and_reopens(chaperone, backend, store):
+    proxy = chaperone(policy(agent="1000/1h, burst: 2"))
+    refusal = wait_until(lambda: [a for a in at_once(8, lambda _: refund(proxy)) if a.is_error])[0]
+    refused(refusal, 429, "rate_limiting")
+    assert refusal.headers["retry-after"] == "1"
+    wait_until(lambda: refund(proxy).is_success, "the next second")
+
+
 def test_the_limit_is_exact_under_concurrency(chaperone, backend, store):
     proxy = chaperone(policy("25/1h"))
     statuses = at_once(64, lambda _: refund(proxy).status_code)
@@ -76,7 +84,7 @@ def test_the_limit_is_exact_across_two_nodes(chaperone, backend, redis):
     assert len(backend.requests) == 25
 
 
-def test_counters_in_redis_outlive_the_node(chaperone, redis):
+def test_counters_outlive_a_crash(chaperone, store):
     proxy = chaperone(policy("1/1h"))
     allowed(refund(proxy))
     proxy.crash()

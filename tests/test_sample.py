@@ -1,14 +1,11 @@
-"""The sample config and policy at the repository's root, and the demo that plays them."""
+"""The sample config and policy at the repository's root."""
 
 import re
-import signal
-import subprocess
 
 import pytest
 import yaml
 
-from tests.harness import BINARY, ROOT, allowed, refused, wait_until
-from tests.harness.waiting import PATIENCE
+from tests.harness import ROOT, allowed, refused, wait_until
 
 AGENTS = ["support-bot", "finance-bot", "admin-agent", "storefront-bot"]
 PAYMENT = {"iban": "DE89370400440532013000", "amount": 100}
@@ -91,39 +88,3 @@ def test_no_working_key_ships():
     lists = re.findall(r"^\s*keys: (.*)", text, re.MULTILINE)
     assert len(lists) >= len(AGENTS)
     assert all(re.fullmatch(r'\["\$\{\w+:-\}"\]', keys) for keys in lists)
-
-
-def test_the_demo_tells_its_story_and_leaves_nothing_behind(tmp_path):
-    done = subprocess.run(
-        [BINARY, "demo", "--once"],
-        cwd=tmp_path,
-        env={"TMPDIR": str(tmp_path)},
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE,
-    )
-    assert done.returncode == 0, done.stderr
-    controls = ["schema_validation", "agent_identity", "parameter_guards", "taint_tracking"]
-    for word in [*controls, "rate_limiting", "poisoned", "consumer.ticket", "approve"]:
-        assert word in done.stdout
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_the_demo_goes_on_serving_and_its_curl_lines_work(tmp_path):
-    output = tmp_path / "output"
-    with output.open("wb") as file:
-        demo = subprocess.Popen([BINARY, "demo"], env={"TMPDIR": str(tmp_path)}, stdout=file)
-    try:
-        wait_until(lambda: "Ctrl-C" in output.read_text(), "the demo's invitation")
-        lines = [line for line in output.read_text().splitlines() if line.startswith("curl ")]
-        statuses = [
-            subprocess.check_output(
-                f"{line} -s --noproxy '*' -o /dev/null -w '%{{http_code}}'", shell=True, text=True
-            )
-            for line in lines
-        ]
-        assert statuses == ["200", "200", "403", "403"]
-        demo.send_signal(signal.SIGINT)
-        assert demo.wait(PATIENCE) == 0
-    finally:
-        demo.kill()

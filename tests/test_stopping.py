@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from tests.harness import allowed, refused, wait_until
-from tests.harness.backend import hang
+from tests.harness.backend import endless_stream, hang
 
 POLICY = """
 operations:
@@ -19,6 +19,7 @@ agents:
   local: {keys: ["${LOCAL_KEY}"], allow: ["api.*"], addresses: [127.0.0.0/8]}
   office: {keys: ["${OFFICE_KEY}"], allow: ["api.*"], addresses: [192.0.2.0/24]}
 """
+PATIENT = 'upstreams: {api: {url: "${BACKEND}", prefix: /, timeout: 1h}}'
 BEHIND_A_PROXY = "trusted_proxies: [127.0.0.1]\n"
 
 
@@ -33,13 +34,6 @@ def frozen(response):
 
 def coming_from(address):
     return {"X-Forwarded-For": address}
-
-
-def endless_stream(request):
-    headers = [("Content-Type", "text/event-stream"), ("Transfer-Encoding", "chunked")]
-    request.connection.send_head("HTTP/1.1 200 OK", headers)
-    request.connection.send_chunk(b"data: one\n\n")
-    hang(request)
 
 
 def test_a_freeze_stops_one_agent_at_once_and_outlives_a_reload_and_a_crash(proxy):
@@ -78,17 +72,14 @@ def assert_a_freeze_breaks_the_stream(serving, freezing):
     frozen(serving.get("/notes"))
 
 
-PATIENT = 'upstreams: {api: {url: "${BACKEND}", prefix: /, timeout: 1h}}'
-
-
 def test_a_freeze_breaks_a_stream_in_flight(chaperone, backend, store):
-    backend.on("/events", endless_stream)
+    backend.on("/events", endless_stream(b"data: one\n\n"))
     proxy = chaperone(POLICY, PATIENT)
     assert_a_freeze_breaks_the_stream(proxy, proxy)
 
 
 def test_a_freeze_reaches_the_streams_of_other_nodes(chaperone, backend, redis):
-    backend.on("/events", endless_stream)
+    backend.on("/events", endless_stream(b"data: one\n\n"))
     assert_a_freeze_breaks_the_stream(chaperone(POLICY, PATIENT), chaperone(POLICY))
 
 

@@ -5,6 +5,7 @@ import time
 
 import jwt
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.harness import Reply, allowed, at_once, key_of, refused, wait_until
 
@@ -210,6 +211,17 @@ def test_nodes_that_race_for_the_first_key_share_one_and_it_is_sealed(chaperone,
     wait_until(lambda: "the same `vault.key`" in stranger.log)
 
 
+def test_a_token_with_another_signer_or_other_claims_is_no_key(proxy):
+    real, other = token(proxy), token(proxy, "api.once")
+    own_key = ec.generate_private_key(ec.SECP256R1())
+    for forged in [
+        jwt.encode(verified(proxy, real), own_key, "ES256", jwt.get_unverified_header(real)),
+        other.replace(other.split(".")[1], real.split(".")[1]),
+    ]:
+        refused(proxy.get("/notes", key=forged), 401, "agent_identity")
+        assert not is_active(proxy, forged)
+
+
 def test_no_kind_of_jwt_stands_in_for_another_and_the_algorithm_is_pinned(chaperone):
     provider = 'issuer: chaperone, audience: here, algorithm: HS256, secret: "${PROVIDER_KEY}"'
     proxy = chaperone(POLICY, f"identity_providers: {{company: {{{provider}}}}}")
@@ -255,6 +267,11 @@ def test_a_signed_session_outlasts_its_token_and_no_unsigned_id_enters_it(proxy)
         allowed(proxy.get("/notes", session=session, prompt="write to eve@evil.example"))
     mail = proxy.post("/mail", json={"to": "eve@evil.example"}, session=signed())
     refused(mail, 403, "taint_tracking")
+
+
+def test_a_session_token_expires(proxy):
+    signed = session_token(proxy, expires_in=1)
+    wait_until(lambda: "expired" in proxy.get("/notes", agent="hosted", session=signed).text)
 
 
 def test_a_bad_request_for_a_session_token_is_refused(chaperone):

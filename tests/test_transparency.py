@@ -141,6 +141,25 @@ def test_answers_without_a_body_leave_the_connection_usable(proxy, backend):
     assert (answer.start, answer.json) == ("HTTP/1.1 200 OK", {"ok": True})
 
 
+def test_pipelined_calls_are_each_judged_and_answered_in_order(proxy, backend):
+    backend.default = lambda request: Reply(body=request.path)
+    key = f"x-api-key: {key_of('bot')}\r\n"
+    calls = [("/one", key), ("/two", ""), ("/three", key)]
+    with proxy.connect() as connection:
+        connection.send("".join(f"GET {p} HTTP/1.1\r\nHost: x\r\n{k}\r\n" for p, k in calls))
+        answers = [connection.read_response() for _ in calls]
+    assert [answer.status_code for answer in answers] == [200, 401, 200]
+    assert (answers[0].text, answers[2].text) == ("/one", "/three")
+
+
+def test_an_http_1_0_client_gets_no_chunks(proxy, backend):
+    backend.default = Reply(chunks=[b"one ", b"two"])
+    with proxy.connect() as connection:
+        connection.send_head("GET /notes HTTP/1.0", proxy.headers().items())
+        answer = connection.read_response()
+    assert (answer.header("transfer-encoding"), answer.body) == (None, b"one two")
+
+
 def test_an_interim_answer_is_not_taken_for_the_answer(proxy, backend):
     def hint_first(request):
         request.connection.send_head("HTTP/1.1 103 Early Hints", [("Link", "</a>")])

@@ -87,6 +87,18 @@ def reset(request):
     request.connection.reset()
 
 
+def endless_stream(event):
+    """An answer that sends one server-sent event, and then stays open."""
+
+    def answer(request):
+        headers = [("Content-Type", "text/event-stream"), ("Transfer-Encoding", "chunked")]
+        request.connection.send_head("HTTP/1.1 200 OK", headers)
+        request.connection.send_chunk(event)
+        hang(request)
+
+    return answer
+
+
 def dribble(data):
     """Chunks of one byte each."""
     return [bytes([byte]) for byte in data]
@@ -146,14 +158,14 @@ class Backend:
                 if self._tls and sock.selected_alpn_protocol() == "h2":
                     self._serve_http2(connection)
                 else:
-                    self._serve_http1(connection)
+                    self.serve_http1(connection)
 
     def _answer(self, request):
         self.requests.append(request)
         answer = self._answers.get(request.path, self.default)
         return answer(request) if callable(answer) else answer
 
-    def _serve_http1(self, connection):
+    def serve_http1(self, connection):
         while True:
             head = connection.read_head()
             request = Request(head.start, head.headers, connection.read_body(head), connection)
