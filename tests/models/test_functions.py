@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.harness import Reply, wait_until
+from tests.harness import Reply, at_once, wait_until
 from tests.models.clients import ERRORS, Chat, Used
 from tests.models.provider import EVENT_STREAM
 
@@ -109,3 +109,15 @@ def test_an_answer_that_cannot_be_decoded_is_not_passed_on(proxy, provider, api,
     provider.stream = lambda _: Reply(headers=EVENT_STREAM, chunks=[b"data: " + twice + b"\n\n"])
     with pytest.raises(ERRORS, match="repeated key"):
         api(proxy).ask(stream=stream)
+
+
+def test_a_held_call_can_wait_for_its_approval(serve, provider, stream):
+    proxy = serve(f"{CHECKED}, approval_wait: 30s", allow=GRANTS, operations=OPERATIONS)
+    provider.turn.calls = [("wire", {"amount": 500})]
+
+    def approve():
+        (held,) = wait_until(lambda: proxy.admin("GET", "/admin/approvals").json()["approvals"])
+        proxy.admin("POST", f"/admin/approvals/{held['id']}/approve")
+
+    heard, _ = at_once(2, lambda n: approve() if n else Chat(proxy).ask(stream=stream))
+    assert heard.calls == provider.turn.calls

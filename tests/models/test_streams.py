@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from tests.harness import Reply, allowed
-from tests.harness.backend import dribble
+from tests.harness.backend import dribble, hang
 from tests.harness.waiting import PATIENCE
 from tests.models.clients import ERRORS, Chat, Gemini, Messages, Responses
 from tests.models.provider import EVENT_STREAM
@@ -127,3 +127,16 @@ def test_an_address_in_the_answer_is_masked_at_every_split_point(serve, provider
         heard = client.ask(stream=stream, on_text=deltas.append)
         assert (heard.text, heard.calls) == (masked, provider.turn.calls)
         assert "".join(deltas) == (masked if stream else "")
+
+
+def test_a_freeze_breaks_a_stream_in_flight_and_says_why(serve, provider, backend):
+    def stalled(events):
+        yield from events[:2]
+        hang(backend.last)
+
+    provider.stream = lambda events: Reply(headers=EVENT_STREAM, chunks=stalled(events))
+    proxy = serve()
+    with pytest.raises(ERRORS, match="frozen"):
+        Chat(proxy).ask(
+            stream=True, on_text=lambda _: proxy.admin("POST", "/admin/agents/bot/freeze")
+        )
