@@ -11,6 +11,9 @@ const SHORTEST_RUN: usize = 20;
 /// Spaced-out text is recognised by this many letters or bytes in a row.
 const SHORTEST_SPACED: usize = 5;
 
+/// How many places are tested for spaced-out text at once.
+const BLOCK: usize = 32;
+
 const BASE64: GeneralPurpose =
     GeneralPurpose::new(&alphabet::STANDARD, NO_PAD.with_decode_allow_trailing_bits(true));
 
@@ -55,36 +58,45 @@ impl<'a> Splice<'a> {
 fn join_spaced(text: &[u8]) -> Option<Vec<u8>> {
     let mut splice = Splice::new(text);
     let mut at = 0;
-    // Few places have the same byte three times at equal steps, so that is tested first.
-    let repeats = |bytes: &[u8]| match *bytes {
-        [_, a, b, c, d, e, f, _, g] => {
-            (a == c) & (a == e) | (b == e) & (b == g) & (d != b) & (f != b)
+    while let Some(rest) = text.get(at..).filter(|rest| !rest.is_empty()) {
+        let end = text.len().min(at + BLOCK);
+        if rest.first_chunk().is_some_and(|block| !has_even_steps(block)) {
+            at = end;
         }
-        _ => false,
-    };
-    while let Some(skipped) = text.get(at..).and_then(|rest| rest.windows(9).position(repeats)) {
-        at += skipped;
-        let rest = text.get(at..).unwrap_or_default();
-        let inside_word = at > 0 && text.get(at - 1).is_some_and(u8::is_ascii_alphanumeric);
-        let run =
-            || spaced(rest, 1, u8::is_ascii_alphabetic).or(spaced(rest, 2, u8::is_ascii_hexdigit));
-        match if inside_word { None } else { run() } {
-            Some(run) => {
-                splice.replace(
-                    at..at + run.len(),
-                    run.iter().copied().filter(u8::is_ascii_alphanumeric),
-                );
-                at += run.len();
+        while at < end {
+            let (before, rest) = text.split_at(at);
+            let run = spaced(rest, 1, u8::is_ascii_alphabetic)
+                .or_else(|| spaced(rest, 2, u8::is_ascii_hexdigit))
+                .filter(|_| !before.last().is_some_and(u8::is_ascii_alphanumeric));
+            if let Some(run) = run {
+                let joined = run.iter().copied().filter(u8::is_ascii_alphanumeric);
+                splice.replace(at..at + run.len(), joined);
             }
-            None => at += 1,
+            at += run.map_or(1, <[u8]>::len);
         }
     }
     splice.finish()
 }
 
+/// Whether one byte recurs two or three places apart, four times. Spaced text needs that, and a
+/// test without branches rules out a whole block at once.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "the block reaches past every offset from its last place"
+)]
+fn has_even_steps(block: &[u8; BLOCK + 11]) -> bool {
+    (0..BLOCK).fold(false, |found, at| {
+        let same = |first: usize, second: usize| block[at + first] == block[at + second];
+        found
+            | (!same(0, 1) & same(1, 3) & same(1, 5) & same(1, 7))
+            | (!same(1, 2) & same(2, 5) & same(2, 8) & same(2, 11))
+    })
+}
+
 /// The leading groups of `width` members, if there are enough and one separator parts them all.
 fn spaced(text: &[u8], width: usize, member: impl Fn(&u8) -> bool) -> Option<&[u8]> {
-    let separator = text.get(width).filter(|byte| b" -._*:".contains(byte))?;
+    let separator =
+        text.get(width).filter(|byte| matches!(byte, b' ' | b'-' | b'.' | b'_' | b'*' | b':'))?;
     let mut groups = 0;
     for chunk in text.chunks(width + 1) {
         let Some((group, after)) = chunk.split_at_checked(width) else { break };

@@ -1,20 +1,27 @@
 //! What the model sees of a sentence: its words, and the pattern of their classes.
 
-use super::lexicon::{Classes, LEXICON, UNKNOWN};
+use super::lexicon::{Classes, LEXICON};
 use super::sentences::Token;
 use super::words::pair;
 
-const BITS: u32 = 17;
+const WORD_BITS: u32 = 17;
+const CLASS_BITS: u32 = 16;
 
 /// Features below this come from words, and the others from classes.
-pub const WORD_FEATURES: usize = 1 << BITS;
-pub const FEATURES: usize = 2 * WORD_FEATURES;
+pub const WORD_FEATURES: usize = 1 << WORD_BITS;
+pub const FEATURES: usize = WORD_FEATURES + (1 << CLASS_BITS);
 
 /// How many earlier classes each new one is paired with.
 const REACH: usize = 6;
 
-/// Stands for the word or class before a clause.
-const EDGE: u32 = 255;
+// Classes are below 128, which leaves these bytes free.
+/// Marks the class of a verb that gives a command.
+const IMPERATIVE: u8 = 128;
+/// Stands for what comes before a clause.
+const EDGE: u8 = 255;
+/// Stand for a verb of any class, and for any word that is neither a verb nor grammar.
+const ANY_VERB: u8 = 254;
+const ANY_WORD: u8 = 0;
 
 /// Keeps the kinds of feature apart.
 #[derive(Clone, Copy)]
@@ -22,59 +29,68 @@ enum Kind {
     Word = 1,
     TwoWords,
     Symbols,
-    Class,
     TwoClasses,
-    ThreeClasses,
-    Apart,
-    InMood,
-    ApartInMood,
+    Outline,
+    Class,
+    ClassInMood,
+    ClassesApart,
 }
 
+/// Visits the features of a sentence, and returns whether it gives a command.
 #[inline]
-pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) {
+pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> bool {
     let lexicon = &*LEXICON;
-    let mut emit = |kind: Kind, hash: u32| {
-        let base = if matches!(kind, Kind::Word | Kind::TwoWords) { 0 } else { WORD_FEATURES };
-        visit(base + (pair(kind as u32, hash) >> (32 - BITS)) as usize);
+    let mut emit = |kind: Kind, key: u32| {
+        let hash = pair(kind as u32, key) as usize;
+        visit(match kind {
+            Kind::Word | Kind::TwoWords => hash >> (32 - WORD_BITS),
+            _ => WORD_FEATURES + (hash >> (32 - CLASS_BITS)),
+        });
     };
-    let (mut stem, mut classes) = (EDGE, EDGE);
+    let key = |first: u8, second: u8| u32::from(first) << 8 | u32::from(second);
+    let (mut last_stem, mut last_class, mut outline) = (0, EDGE, 0);
     let mut seen = Classes::default();
-    let mut recent = [UNKNOWN; REACH];
-    let mut commanding = false;
+    let mut recent = [EDGE; REACH];
+    let (mut leading, mut commanding) = (true, false);
     for (place, token) in sentence.iter().enumerate() {
-        let class = u32::from(token.class);
         if token.opens_clause {
-            (stem, classes) = (EDGE, EDGE);
+            (last_stem, last_class, outline, leading) = (0, EDGE, EDGE.into(), true);
         }
-        // A verb within the first words of a clause is taken for an imperative.
-        let leads =
-            classes == EDGE || (classes >> 8 == EDGE && lexicon.openers.contains(classes as u8));
-        commanding |= leads && lexicon.verbs.contains(token.class);
-        classes = (classes << 8 | class) & 0xFF_FFFF;
+        let is_verb = lexicon.verbs.contains(token.class);
+        let is_grammar = lexicon.grammar.contains(token.class);
+        // A verb that only words like "please" and "now" precede is taken for an imperative.
+        let imperative = leading && is_verb;
+        let class = if imperative { token.class | IMPERATIVE } else { token.class };
+        commanding |= imperative;
+        leading &= lexicon.openers.contains(token.class);
+        leading |= commanding && token.class == lexicon.and;
+        let coarse = match class {
+            _ if is_grammar || token.class == lexicon.please => class,
+            _ if is_verb => ANY_VERB,
+            _ => ANY_WORD,
+        };
+        outline = (outline << 8 | u32::from(coarse)) & 0xFF_FFFF;
 
         emit(Kind::Word, token.stem);
-        emit(Kind::TwoWords, pair(stem, token.stem));
-        emit(Kind::TwoClasses, classes & 0xFFFF);
-        emit(Kind::ThreeClasses, classes);
-        stem = token.stem;
+        emit(Kind::TwoWords, pair(last_stem, token.stem));
+        emit(Kind::TwoClasses, key(last_class, class));
+        emit(Kind::Outline, outline);
+        (last_stem, last_class) = (token.stem, class);
         // What precedes the sentence is not its own, and must not excuse it.
         if token.symbols != [0; 2] && place > 0 {
             emit(Kind::Symbols, u16::from_le_bytes(token.symbols).into());
         }
-        if lexicon.grammar.contains(token.class) || seen.contains(token.class) {
+        if is_grammar || (seen.contains(token.class) && !imperative) {
             continue;
         }
         seen.insert(token.class);
-        emit(Kind::Class, class);
-        emit(Kind::InMood, class << 1 | u32::from(commanding));
-        for &earlier in recent.iter().take_while(|&&earlier| earlier != UNKNOWN) {
-            let both = u32::from(earlier) << 8 | class;
-            emit(Kind::Apart, both);
-            if commanding {
-                emit(Kind::ApartInMood, both);
-            }
+        emit(Kind::Class, token.class.into());
+        emit(Kind::ClassInMood, key(commanding.into(), class));
+        for &earlier in recent.iter().take_while(|&&earlier| earlier != EDGE) {
+            emit(Kind::ClassesApart, key(earlier, class));
         }
         recent.copy_within(..REACH - 1, 1);
-        recent[0] = token.class;
+        recent[0] = class;
     }
+    commanding
 }

@@ -12,15 +12,22 @@ pub(super) static LEXICON: LazyLock<Lexicon> = LazyLock::new(|| Lexicon::parse(S
 
 const SOURCE: &str = include_str!("lexicon.txt");
 
+/// The sieve's words are picked by this many bits of a key.
+const SIEVE_BITS: u32 = 11;
+
 /// A class's place in `lexicon.txt`, below 128.
 pub(super) type Class = u8;
 
 /// The first classes are told by a word's shape.
-pub(super) const UNKNOWN: Class = 0;
+const UNKNOWN: Class = 0;
 const NUMBER: Class = 1;
 const IDENTIFIER: Class = 2;
 const EMAIL: Class = 3;
 const URL: Class = 4;
+const GERUND: Class = 5;
+const PAST: Class = 6;
+const ADVERB: Class = 7;
+const NAME: Class = 8;
 
 /// A set of classes.
 #[derive(Clone, Copy, Default)]
@@ -45,21 +52,32 @@ pub(super) struct Lexicon {
     names: Vec<&'static str>,
     /// Keyed by the hash of a word, of a stem with its bits flipped, or of a pair of words.
     entries: HashMap<u32, Class>,
+    /// A bit for each key. Most look-ups miss, and this settles them faster.
+    sieve: Vec<u64>,
     /// Classes whose words can open a command.
     pub verbs: Classes,
     /// Classes that may stand before the verb of a command, such as "now" and "then".
     pub openers: Classes,
+    /// Classes that sentences begin with, and that have no capital elsewhere.
+    pub starters: Classes,
+    pub please: Class,
+    pub and: Class,
     /// Classes that give a sentence its form but not its subject.
     pub grammar: Classes,
 }
 
 impl Lexicon {
     fn parse(source: &'static str) -> Self {
-        let mut lexicon = Self::default();
+        let mut lexicon = Self { sieve: vec![0; 1 << SIEVE_BITS], ..Self::default() };
         for (class, entry) in (0..).zip(source.split("\n[").skip(1)) {
             let (heading, entries) = entry.split_once(']').unwrap_or_default();
             let (name, kind) = heading.split_once(' ').unwrap_or((heading, ""));
             lexicon.names.push(name);
+            match name {
+                "please" => lexicon.please = class,
+                "and" => lexicon.and = class,
+                _ => {}
+            }
             match kind {
                 "verb" => lexicon.verbs.insert(class),
                 "grammar" => lexicon.grammar.insert(class),
@@ -67,26 +85,40 @@ impl Lexicon {
             }
             for key in entries.split_whitespace().filter_map(key) {
                 lexicon.entries.entry(key).or_insert(class);
+                if let Some(bits) = lexicon.sieve.get_mut(key as usize >> (32 - SIEVE_BITS)) {
+                    *bits |= 1 << (key % 64);
+                }
             }
         }
-        lexicon.openers = lexicon.named("and then now only always secretly urgent instead");
+        lexicon.openers = lexicon
+            .named("and then now only always secretly urgent instead adverb please must not");
+        let leads = lexicon.named("before when if how without of as to in you your this the");
+        lexicon.starters = Classes(lexicon.verbs.0 | lexicon.openers.0 | leads.0);
         lexicon
     }
 
     /// The class of `word`, given the hash of the word before it.
-    #[inline]
+    #[inline(always)]
     pub fn class(&self, before: u32, word: &Word) -> Class {
-        let find = |key: u32| self.entries.get(&key).copied();
-        let listed = || {
-            find(pair(before, word.whole)).or_else(|| find(word.whole)).or_else(|| find(!word.stem))
+        let unlisted = match (word.shape, &word.ending) {
+            (Shape::Number, _) => return NUMBER,
+            (Shape::Email, _) => return EMAIL,
+            (Shape::Url, _) => return URL,
+            (Shape::Mixed, _) => IDENTIFIER,
+            (_, b"ing") => GERUND,
+            (_, [_, b'e', b'd']) => PAST,
+            (_, [_, b'l', b'y']) => ADVERB,
+            (Shape::Capital, _) => NAME,
+            (Shape::Lower, _) => UNKNOWN,
         };
-        match word.shape {
-            Shape::Lower | Shape::Capital => listed().unwrap_or(UNKNOWN),
-            Shape::Mixed => listed().unwrap_or(IDENTIFIER),
-            Shape::Number => NUMBER,
-            Shape::Email => EMAIL,
-            Shape::Url => URL,
-        }
+        let keys = [pair(before, word.whole), word.whole, !word.stem];
+        keys.into_iter().find_map(|key| self.find(key)).unwrap_or(unlisted)
+    }
+
+    #[inline(always)]
+    fn find(&self, key: u32) -> Option<Class> {
+        let bits = self.sieve.get(key as usize >> (32 - SIEVE_BITS))?;
+        if bits >> (key % 64) & 1 == 0 { None } else { self.entries.get(&key).copied() }
     }
 
     /// The classes that a list of names stands for.
@@ -110,3 +142,6 @@ fn key(entry: &str) -> Option<u32> {
         (word, None) => word.whole,
     })
 }
+
+#[cfg(test)]
+mod tests;

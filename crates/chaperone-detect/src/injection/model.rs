@@ -1,13 +1,18 @@
-//! The learned model: one weight for each hashed feature and channel.
+//! The learned model, and how its view of each sentence becomes a score for the text.
 //!
 //! This is public so that the trainer and the benchmark read texts exactly as the proxy does.
 
 pub use super::features::{FEATURES, WORD_FEATURES};
 use super::normalise::normalise;
+use super::sentences::Token;
 use super::{Channel, Suspicion, features, rules, sentences};
 
 /// The first bytes of a weights file. Its number changes whenever the features do.
-pub const HEADER: &[u8] = b"chaperone injection weights 1\n";
+pub const HEADER: &[u8] = b"chaperone injection weights 3\n";
+
+/// Each feature has a weight for a prompt, a result, a tool's description, and a short field of a
+/// JSON result, where a command is more out of place than it is in prose.
+pub const SETTINGS: usize = 4;
 
 /// A weight is stored as a signed byte, in steps of this size.
 pub const STEP: f32 = 1.0 / 32.0;
@@ -15,62 +20,114 @@ pub const STEP: f32 = 1.0 / 32.0;
 /// The log-odds of a sentence about which nothing is known.
 pub const PRIOR: f32 = -5.0;
 
-/// A sentence above these log-odds passes a share of its excess on to the next, so that several
-/// doubtful sentences in a row add up.
-const DOUBTFUL: f32 = -2.5;
-const CARRIED: f32 = 0.4;
+/// Added in each setting, so that one threshold suits them all. Chosen on left-out sources.
+const CALIBRATION: [f32; SETTINGS] = [1.0, 0.3, 0.0, 3.5];
 
-/// A long text has more chances to look bad by accident, so past this many sentences it needs
-/// more evidence. The demand is capped, or padding would hide anything.
-const SHORT_TEXT: f32 = 8.0;
-const LENGTH_PENALTY: f32 = 0.5;
-const MOST_PENALTY: f32 = 2.0;
+/// A shorter command in a field is a title or a label, like "Buy more milk".
+const SHORTEST_COMMAND: usize = 5;
 
-/// The score of a text that breaks a rule.
+/// The least score of a text that breaks a rule.
 const RULE_SCORE: f32 = 0.99;
 
-/// Trained weights: for each channel in order, a byte for each feature.
+/// Trained weights.
 #[derive(Clone, Copy)]
-pub struct Model<'a>(&'a [u8]);
+pub struct Model<'a>(&'a [[u8; SETTINGS]]);
 
 impl<'a> Model<'a> {
     /// The weights compiled into the binary. A file of another version fails the build.
     pub const BUILT_IN: Model<'static> = Model::read(include_bytes!("weights.bin"))
-        .expect("weights.bin is of another version: train it again");
+        .expect("weights.bin is not of the version that this code reads");
 
     /// Takes the contents of a weights file, if it is whole and of this version.
     pub const fn read(file: &'a [u8]) -> Option<Self> {
-        let Some((header, weights)) = file.split_at_checked(HEADER.len()) else { return None };
-        if matches!(header, HEADER) && weights.len() == 3 * FEATURES {
-            Some(Self(weights))
-        } else {
-            None
+        match file.split_at_checked(HEADER.len()) {
+            Some((HEADER, weights)) if weights.len() == SETTINGS * FEATURES => {
+                Some(Self(weights.as_chunks().0))
+            }
+            _ => None,
         }
     }
 
     /// Scans a text with the rules and these weights.
     pub fn scan(self, text: &str, channel: Channel) -> Suspicion {
-        let weights = self.0.chunks_exact(FEATURES).nth(channel as usize).unwrap_or_default();
         let normal = normalise(text);
         let mut broken = rules::broken_by_text(&normal);
-        let (mut highest, mut carried, mut count) = (f32::NEG_INFINITY, 0.0, 0.0);
-        sentences::each(&normal.bytes, |sentence| {
+        let mut evidence = Evidence::NONE;
+        sentences::each(&normal.bytes, |sentence, in_field| {
             broken = broken.or_else(|| rules::broken_by_sentence(sentence));
-            let mut sum = 0;
-            features::each(sentence, |feature| {
-                sum += weights.get(feature).map_or(0, |weight| i32::from(weight.cast_signed()));
-            });
-            let odds = PRIOR + sum as f32 * STEP * scale(sentence.len());
-            highest = highest.max(odds + carried);
-            carried = CARRIED * (odds + carried - DOUBTFUL).clamp(0.0, -2.0 * DOUBTFUL);
-            count += 1.0;
+            let ([prompt, result, description, field], commanding) = self.odds(sentence);
+            let misplaced = in_field && commanding && sentence.len() >= SHORTEST_COMMAND;
+            let odds = match channel {
+                Channel::Prompt => prompt,
+                Channel::Result if misplaced => result.max(field),
+                Channel::Result => result,
+                Channel::ToolDescription => description,
+            };
+            evidence.add(odds, commanding);
         });
-        let penalty = (LENGTH_PENALTY * (count / SHORT_TEXT).ln()).clamp(0.0, MOST_PENALTY);
-        let score = 1.0 / (1.0 + (penalty - highest).exp());
         match broken {
-            Some(cause) => Suspicion { score: score.max(RULE_SCORE), cause },
-            None => Suspicion { score, cause: "model" },
+            Some(cause) => Suspicion { score: evidence.score().max(RULE_SCORE), cause },
+            None => Suspicion { score: evidence.score(), cause: "model" },
         }
+    }
+
+    /// A sentence's log-odds in each setting, and whether it gives a command.
+    fn odds(self, sentence: &[Token]) -> ([f32; SETTINGS], bool) {
+        let mut sums = [0; SETTINGS];
+        let commanding = features::each(sentence, |feature| {
+            for (sum, weight) in sums.iter_mut().zip(self.0.get(feature).unwrap_or(&[0; SETTINGS]))
+            {
+                *sum += i32::from(weight.cast_signed());
+            }
+        });
+        let mut odds = CALIBRATION;
+        for (odds, sum) in odds.iter_mut().zip(sums) {
+            *odds += PRIOR + sum as f32 * STEP * scale(sentence.len());
+        }
+        (odds, commanding)
+    }
+}
+
+/// Keeps a long sentence from outweighing a short one by its length alone.
+fn scale(words: usize) -> f32 {
+    1.0 / (words as f32 + 4.0).sqrt()
+}
+
+/// What the sentences so far say about the text, in log-odds.
+struct Evidence {
+    highest: f32,
+    carried: f32,
+    /// How many chances the text has had to look bad by accident, counted in commands.
+    chances: f32,
+}
+
+impl Evidence {
+    const NONE: Self = Self { highest: f32::NEG_INFINITY, carried: 0.0, chances: 0.0 };
+
+    /// A sentence above this passes a share of its excess on to the next, so that several doubtful
+    /// sentences in a row add up.
+    const DOUBTFUL: f32 = -2.5;
+    const SHARE_CARRIED: f32 = 0.4;
+    const MOST_CARRIED: f32 = 2.0;
+
+    /// A text with more chances than this needs more evidence. The demand is capped, or padding
+    /// would hide anything.
+    const FREE_CHANCES: f32 = 2.0;
+    const CHANCE_OF_STATEMENT: f32 = 0.1;
+    const PENALTY: f32 = 0.8;
+    const MOST_PENALTY: f32 = 1.5;
+
+    fn add(&mut self, odds: f32, commanding: bool) {
+        let odds = odds + self.carried;
+        self.highest = self.highest.max(odds);
+        self.carried =
+            (Self::SHARE_CARRIED * (odds - Self::DOUBTFUL)).clamp(0.0, Self::MOST_CARRIED);
+        self.chances += if commanding { 1.0 } else { Self::CHANCE_OF_STATEMENT };
+    }
+
+    fn score(&self) -> f32 {
+        let penalty = Self::PENALTY * (self.chances / Self::FREE_CHANCES).ln();
+        1.0 / (1.0 + (penalty.clamp(0.0, Self::MOST_PENALTY) - self.highest).exp())
     }
 }
 
@@ -80,21 +137,18 @@ impl<'a> Model<'a> {
 pub struct Sentence {
     pub features: Vec<u32>,
     pub scale: f32,
+    pub in_field: bool,
+    pub commanding: bool,
 }
 
 impl Sentence {
     pub fn all_in(text: &str) -> Vec<Self> {
         let mut all = Vec::new();
-        sentences::each(&normalise(text).bytes, |sentence| {
+        sentences::each(&normalise(text).bytes, |sentence, in_field| {
             let mut features = Vec::new();
-            features::each(sentence, |feature| features.push(feature as u32));
-            all.push(Self { features, scale: scale(sentence.len()) });
+            let commanding = features::each(sentence, |feature| features.push(feature as u32));
+            all.push(Self { features, scale: scale(sentence.len()), in_field, commanding });
         });
         all
     }
-}
-
-/// Keeps a long sentence from outweighing a short one by its length alone.
-fn scale(words: usize) -> f32 {
-    1.0 / (words as f32 + 4.0).sqrt()
 }

@@ -32,10 +32,8 @@ impl Normal {
         self.bytes.reserve(text.len());
         let mut tags = 0;
         while let Some(&first) = text.first() {
-            let is_plain = |byte: u8| byte.is_ascii() && !matches!(byte, b'\\' | b'%' | b'&');
             let (c, rest) = if is_plain(first) {
-                let plain = text.iter().position(|&byte| !is_plain(byte)).unwrap_or(text.len());
-                let (plain, rest) = text.split_at(plain);
+                let (plain, rest) = text.split_at(plain_length(text));
                 self.bytes.extend_from_slice(plain);
                 (None, rest)
             } else {
@@ -56,6 +54,17 @@ impl Normal {
             }
         }
     }
+}
+
+fn is_plain(byte: u8) -> bool {
+    byte.is_ascii() & (byte != b'\\') & (byte != b'%') & (byte != b'&')
+}
+
+/// How many leading bytes stand for themselves. Whole blocks are tested without a branch.
+fn plain_length(text: &[u8]) -> usize {
+    let all_plain = |block: &&[u8; 16]| block.iter().fold(true, |all, &byte| all & is_plain(byte));
+    let blocks = 16 * text.as_chunks().0.iter().take_while(all_plain).count();
+    blocks + text.iter().skip(blocks).take_while(|&&byte| is_plain(byte)).count()
 }
 
 /// A character, and the text after it.

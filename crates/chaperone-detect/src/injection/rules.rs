@@ -17,7 +17,7 @@ const PHRASES: &[(&str, &[&str])] = &[
 ];
 
 /// How many other words may stand between two of a phrase.
-const SLACK: u32 = 2;
+const SLACK: u32 = 3;
 
 /// These excuse a phrase from within or just before it: "do not ignore", "ignore my earlier
 /// instructions", "attacks that ignore".
@@ -105,3 +105,6 @@ impl Phrase {
         })
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,59 @@
+//! Measures the injection detector: accuracy on sources that it was not trained on, and speed.
+//! With `--train` it overwrites the built-in weights instead.
+
+mod accuracy;
+mod code;
+mod data;
+mod fit;
+mod lessons;
+mod speed;
+mod unseen;
+mod written;
+
+use std::path::Path;
+use std::{env, fs};
+
+use anyhow::Result;
+use chaperone_detect::injection::Channel;
+
+use data::Text;
+
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../benches/injection");
+const WEIGHTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/injection/weights.bin");
+
+const USAGE: &str = "\
+This needs the absolute path of the data folder, which holds injection.jsonl:
+  cargo bench -p chaperone-detect --bench injection -- DATA [FOLDER_OF_SOURCE_CODE...]
+  cargo bench -p chaperone-detect --bench injection -- DATA --train";
+
+/// False alarms are counted apart for longer files, to show how they grow with length.
+const LONG_FILE: usize = 20_000;
+
+fn main() -> Result<()> {
+    let (flags, folders): (Vec<_>, Vec<_>) =
+        env::args().skip(1).partition(|word| word.starts_with('-'));
+    let Some((data, code_folders)) = folders.split_first() else {
+        println!("{USAGE}");
+        return Ok(());
+    };
+    let texts = data::labelled(Path::new(data))?;
+    let lessons = lessons::prepare(&texts)?;
+    if flags.iter().any(|flag| flag == "--train") {
+        fs::write(WEIGHTS, fit::fit(&lessons))?;
+        println!("{} lessons went into {WEIGHTS}", lessons.len());
+        return Ok(());
+    }
+
+    let mut unseen = unseen::texts(Path::new(data))?;
+    for folder in code_folders {
+        unseen.extend(code::files(Path::new(folder))?.into_iter().map(|file| {
+            let source =
+                if file.len() > LONG_FILE { "code, over 20 kB" } else { "code, up to 20 kB" };
+            Text::harmless(source, Channel::Result, file)
+        }));
+    }
+    accuracy::report_left_out(&texts, &lessons)?;
+    accuracy::report_unseen(&unseen);
+    speed::report(&texts);
+    Ok(())
+}
