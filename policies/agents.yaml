@@ -49,6 +49,11 @@ agents:
       max_calls: 1000
       max_repeats: 30/1m              # the very same call: a loop
     circuit_breaker: 50/1m            # so many refusals freeze it, until `chaperone unfreeze`
+    risk:                             # the other agents' scores are only recorded
+      mode: enforce                   # refuses from 0.5, as for a large refund after probing
+      rules:
+        - {operation: consumer.refund, when: params.amount > 50, add: 0.2}
+      anomalies: {ignore: off_hours}  # the shop never closes
 
 # Also off by default: shuts out an address that keeps failing to sign in. It is lenient here,
 # because on one machine every agent has the same address.

@@ -15,6 +15,7 @@ pub enum Kind {
     Decision,
     Result,
     Admin,
+    Alert,
     /// A credential went out with a message that needed no decision.
     Credential,
 }
@@ -25,6 +26,7 @@ impl Kind {
             Self::Decision => br#","kind":"decision""#,
             Self::Result => br#","kind":"result""#,
             Self::Admin => br#","kind":"admin""#,
+            Self::Alert => br#","kind":"alert""#,
             Self::Credential => br#","kind":"credential""#,
         }
     }

@@ -5,6 +5,7 @@ mod clock;
 mod field;
 pub mod json;
 mod number;
+mod risk;
 mod value;
 mod verdict;
 
@@ -12,5 +13,6 @@ pub use call::{Call, KEY_PREFIX, Said, Spend, Unread, is_plain_id, shown};
 pub use clock::{Clock, Timestamp};
 pub use field::{FieldPath, FieldPathError, Found};
 pub use number::Number;
+pub use risk::{Anomaly, RiskScore, Share, Signal};
 pub use value::{File, Object, Params, Value};
 pub use verdict::{ApprovalNotice, Checks, Control, Refusal, RuleSource, Verdict};

@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::ser::{SerializeMap, Serializer};
 use serde::{Deserialize, Serialize};
 
-use crate::Timestamp;
+use crate::{RiskScore, Timestamp};
 
 /// The controls, in the order in which they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -151,11 +151,14 @@ impl Refusal {
 
 /// What each control that passed had to say.
 #[derive(Clone, Debug, Default)]
-pub struct Checks([Option<Cow<'static, str>>; Control::ALL.len()]);
+pub struct Checks {
+    details: [Option<Cow<'static, str>>; Control::ALL.len()],
+    pub risk: Option<RiskScore>,
+}
 
 impl Checks {
     pub fn pass(&mut self, control: Control, details: impl Into<Cow<'static, str>>) {
-        if let Some(slot) = self.0.get_mut(control as usize) {
+        if let Some(slot) = self.details.get_mut(control as usize) {
             *slot = Some(details.into());
         }
     }
@@ -209,19 +212,22 @@ struct SecurityChecks<'a>(&'a Verdict);
 struct Check<'a> {
     passed: bool,
     details: &'a str,
+    #[serde(flatten)]
+    risk: Option<RiskScore>,
 }
 
 impl Serialize for SecurityChecks<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Verdict { checks, refusal, .. } = self.0;
-        let shown = Control::ALL.iter().zip(&checks.0).filter_map(|(control, passed)| {
+        let shown = Control::ALL.iter().zip(&checks.details).filter_map(|(control, passed)| {
+            let risk = checks.risk.filter(|_| *control == Control::Risk);
             let check = match refusal {
                 Some(refusal) if refusal.control == *control => {
-                    Some(Check { passed: false, details: &refusal.reason })
+                    Some(Check { passed: false, details: &refusal.reason, risk })
                 }
                 // A held call has run on past its control, but the verdict ends there.
                 Some(refusal) if refusal.control < *control => None,
-                _ => passed.as_deref().map(|details| Check { passed: true, details }),
+                _ => passed.as_deref().map(|details| Check { passed: true, details, risk }),
             };
             (check.is_some() || control.is_always_shown()).then_some((control.name(), check))
         });

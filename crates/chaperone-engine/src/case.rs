@@ -6,6 +6,7 @@ use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value};
 use chaperone_policy::{Grant, Located, OnTaint, Operation};
 use serde::{Deserialize, Serialize};
 
+use crate::controls::risk::Assessment;
 use crate::credentials::CredentialUse;
 use crate::tools::Round;
 use crate::{Approval, Caller, Lease, McpCall};
@@ -20,6 +21,7 @@ pub(crate) struct Case<'a> {
     /// Refusals that a person can lift. One approval answers them all.
     pub holds: Vec<Refusal>,
     pub untraced: Vec<Untraced>,
+    pub risk: Assessment,
     /// The approval that lifts the holds.
     pub approval: Option<Approval>,
     pub mcp: McpCall<'a>,
@@ -62,6 +64,7 @@ impl<'a> Case<'a> {
             grant: None,
             holds,
             untraced,
+            risk: Assessment::default(),
             approval: None,
             mcp,
             round,

@@ -5,5 +5,6 @@ pub(crate) mod budget;
 pub(crate) mod guards;
 pub(crate) mod identity;
 pub(crate) mod rate;
+pub(crate) mod risk;
 pub(crate) mod schema;
 pub(crate) mod taint;

@@ -12,7 +12,10 @@ use secrecy::SecretString;
 use tokio::runtime::Handle;
 use tokio::sync::OnceCell;
 
+use crate::alert::Raised;
 use crate::approvals::Webhooks;
+use crate::baseline::Baselines;
+use crate::controls::risk::Judges;
 use crate::credentials::Credentials;
 use crate::providers::KeySets;
 use crate::stats::Stats;
@@ -27,6 +30,9 @@ pub struct Engine {
     pub(crate) stats: Stats,
     pub(crate) webhooks: Webhooks,
     pub(crate) listed: Listed,
+    pub(crate) baselines: Baselines,
+    pub(crate) judges: Judges,
+    pub(crate) raised: Raised,
     pub(crate) credentials: Credentials,
     pub(crate) signers: Signers,
     pub(crate) key_sets: KeySets,
@@ -47,6 +53,9 @@ impl Engine {
             stats: Stats::default(),
             webhooks: Webhooks::default(),
             listed: Listed::default(),
+            baselines: Baselines::default(),
+            judges: Judges::default(),
+            raised: Raised::default(),
             credentials: Credentials::default(),
             signers: Signers::default(),
             key_sets: KeySets::default(),
@@ -84,6 +93,7 @@ impl Engine {
 
     pub async fn close(&self) {
         self.audit.flush();
+        self.save_baselines().await;
         self.store.close().await;
     }
 

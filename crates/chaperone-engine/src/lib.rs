@@ -4,7 +4,9 @@
 //! [`Permit`] or a verdict that refuses, [`Engine::remember`] takes what the backend answered,
 //! and [`Engine::finish`] settles and records the outcome.
 
+mod alert;
 mod approvals;
+mod baseline;
 mod caller;
 mod case;
 mod claims;
@@ -27,6 +29,7 @@ mod tokens;
 mod tools;
 mod vault;
 
+pub use alert::Alert;
 pub use approvals::{Approval, ApprovalStatus};
 pub use caller::{Arrival, Caller};
 pub use credentials::{Lease, Scrubber};

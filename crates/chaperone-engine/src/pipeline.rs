@@ -7,7 +7,7 @@ use chaperone_policy::Operation;
 
 use crate::case::{Case, Purpose};
 use crate::claims::{Charge, Claims};
-use crate::controls::{approval, budget, guards, identity, rate, schema, taint};
+use crate::controls::{approval, budget, guards, identity, rate, risk, schema, taint};
 use crate::{Caller, Engine, McpCall, Permit};
 
 impl Engine {
@@ -91,10 +91,11 @@ impl Engine {
         approval::check(self, case, gone).await?;
         self.lease_for(case).await?;
 
-        // These three change the store together or not at all.
+        // These change the store together or not at all.
         let mut claims = Claims::default();
         approval::claim(case, &mut claims);
         rate::claim(case, &mut claims);
+        risk::claim(case, &mut claims);
         budget::claim(case, &mut claims)?;
         self.admit(claims, case).await
     }
@@ -104,7 +105,8 @@ impl Engine {
         schema::check(case)?;
         identity::check(self, case)?;
         guards::check(case)?;
-        taint::check(self, case).await
+        taint::check(self, case).await?;
+        risk::check(self, case).await
     }
 
     pub(crate) async fn admit(

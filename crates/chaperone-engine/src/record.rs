@@ -9,6 +9,7 @@ use chaperone_call::{Checks, Control, Refusal, RuleSource, Timestamp, Verdict};
 use chaperone_policy::{Operation, Usd};
 use serde::Serialize;
 
+use crate::baseline::Anomalies;
 use crate::case::{Case, Purpose, Untraced};
 use crate::credentials::CredentialUse;
 use crate::{Arrival, Caller, Engine, Outcome};
@@ -50,6 +51,12 @@ struct Decision<'a> {
     credential: Option<&'a CredentialUse<'a>>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     untraced: &'a [Untraced],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk_score: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk_reason: Option<&'a str>,
+    #[serde(skip_serializing_if = "Anomalies::is_empty")]
+    anomalies: Anomalies,
 }
 
 #[derive(Serialize)]
@@ -71,6 +78,8 @@ struct CallResult<'a> {
     provider_refusal: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     failure: Option<&'a str>,
+    #[serde(skip_serializing_if = "Anomalies::is_empty")]
+    anomalies: Anomalies,
 }
 
 impl<'a> Decision<'a> {
@@ -98,6 +107,9 @@ impl<'a> Decision<'a> {
             credential: None,
             approval_id: refusal.and_then(|refusal| Some(refusal.approval.as_ref()?.id.as_str())),
             untraced: &[],
+            risk_score: None,
+            risk_reason: None,
+            anomalies: Anomalies::default(),
         }
     }
 
@@ -129,6 +141,9 @@ impl<'a> Decision<'a> {
             method: &case.call.method,
             approval_id: decision.approval_id.or(case.approval_id()),
             untraced: &case.untraced,
+            risk_score: case.checks.risk.map(|risk| risk.score()),
+            risk_reason: case.risk.explanation.as_deref(),
+            anomalies: case.risk.anomalies,
             token_id: case.issued_token.as_deref().or(decision.token_id),
             token_request: case.purpose == Purpose::Token,
             // A refused call has used no credential.
@@ -157,6 +172,7 @@ impl Engine {
         refusal: Refusal,
     ) -> Verdict {
         let decision = Decision::on(&caller.arrival, Some(&refusal), self.clock.now()).by(caller);
+        let decision = Decision { anomalies: self.watch_refusal(caller, &refusal), ..decision };
         self.record_refused(&match operation {
             Some(operation) => decision.to(operation),
             None => decision,
@@ -165,7 +181,8 @@ impl Engine {
         self.verdict(&caller.arrival, Checks::default(), Some(refusal))
     }
 
-    pub(crate) async fn refuse_case(&self, case: Case<'_>, refusal: Refusal) -> Verdict {
+    pub(crate) async fn refuse_case(&self, mut case: Case<'_>, refusal: Refusal) -> Verdict {
+        case.risk.anomalies = case.risk.anomalies.and(self.watch_refusal(case.caller, &refusal));
         self.record_refused(&Decision::of(&case, Some(&refusal), self.clock.now()));
         Box::pin(self.count_refusal(&case.caller.agent, &refusal)).await;
         self.verdict(&case.caller.arrival, case.checks, Some(refusal))
@@ -206,6 +223,7 @@ impl Engine {
                 .map(|nano| Usd(nano).to_string()),
             provider_refusal: outcome.is_provider_refusal,
             failure: outcome.failure.as_deref(),
+            anomalies: self.watch_result(caller, operation, outcome),
         };
         _ = self.append(Kind::Result, &result);
     }

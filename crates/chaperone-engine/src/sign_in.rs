@@ -59,6 +59,7 @@ impl Engine {
             Ok(identity) => identity,
             Err(refusal) => {
                 if refusal.status == 401 {
+                    self.watch_failed_sign_in(arrival, &presented);
                     self.count_failed_sign_in(arrival).await;
                 }
                 return Err(self.turn_away(arrival, refusal));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use chaperone_call::{Control, Spend};
+use chaperone_call::{Anomaly, Control, Spend};
 use chaperone_policy::Usd;
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -15,6 +15,7 @@ pub(crate) struct Stats {
     allowed: AtomicU64,
     blocked: [AtomicU64; Control::ALL.len()],
     provider_refusals: AtomicU64,
+    anomalies: [AtomicU64; Anomaly::ALL.len()],
     /// Tokens and billionths of a dollar, by agent.
     spent: Mutex<BTreeMap<String, (u64, u64)>>,
 }
@@ -29,6 +30,8 @@ pub struct Totals {
     pub blocks_by_control: BTreeMap<&'static str, u64>,
     /// Allowed model requests that the provider declined because of their content.
     pub provider_refusals: u64,
+    /// Each counts once for an agent and a minute.
+    pub anomalies: BTreeMap<&'static str, u64>,
     #[serde(flatten)]
     pub spent: Spent,
     pub spent_by_agent: BTreeMap<String, Spent>,
@@ -49,6 +52,12 @@ impl Stats {
 
     pub fn count_provider_refusal(&self) {
         self.provider_refusals.fetch_add(1, Relaxed);
+    }
+
+    pub fn count_anomaly(&self, anomaly: Anomaly) {
+        if let Some(count) = self.anomalies.get(anomaly as usize) {
+            count.fetch_add(1, Relaxed);
+        }
     }
 
     pub fn count_spend(&self, agent: &str, spend: Spend) {
@@ -75,6 +84,7 @@ impl Engine {
         let total_requests: u64 = allowed + blocked;
         let spent = self.stats.spent.lock().clone();
         let show = |(tokens, nano_usd)| Spent { tokens, cost_usd: Usd(nano_usd).to_string() };
+        let anomalies = self.stats.anomalies.iter().map(|count| count.load(Relaxed));
         Totals {
             total_requests,
             allowed,
@@ -82,6 +92,7 @@ impl Engine {
             block_rate: (10_000.0 * blocked as f64 / total_requests.max(1) as f64).round() / 100.0,
             blocks_by_control,
             provider_refusals: self.stats.provider_refusals.load(Relaxed),
+            anomalies: Anomaly::ALL.map(Anomaly::name).into_iter().zip(anomalies).collect(),
             spent: show(spent.values().copied().fold((0, 0), add)),
             spent_by_agent: spent.into_iter().map(|(agent, sum)| (agent, show(sum))).collect(),
         }

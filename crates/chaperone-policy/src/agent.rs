@@ -59,6 +59,8 @@ pub struct Agent {
     pub session: Located<SessionRules>,
     /// Freezes the agent once it has had this many refusals in the window.
     pub circuit_breaker: Option<Rate>,
+    /// In place of the policy's `risk` section.
+    pub(crate) risk: Option<Located<crate::Risk>>,
     /// Whether any rule that it can meet asks where a value came from.
     #[serde(skip)]
     pub remembers: bool,

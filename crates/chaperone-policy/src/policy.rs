@@ -11,8 +11,8 @@ use serde::Deserialize;
 
 use crate::routes::Routes;
 use crate::{
-    Agent, Condition, Glob, KeyHash, Located, OnTaint, OneOrMany, Operation, Rate, Routed, Span,
-    Unrouted,
+    Agent, Condition, Glob, KeyHash, Located, OnTaint, OneOrMany, Operation, Rate, Risk, Routed,
+    Span, Unrouted,
 };
 pub(crate) use sections::Sections;
 
@@ -25,6 +25,7 @@ pub struct Policy {
     certificates: HashMap<String, Arc<Agent>>,
     pub sequences: Vec<Located<Sequence>>,
     pub lockout: Option<Lockout>,
+    risk: Located<Risk>,
 }
 
 /// Two calls that one session must not make in this order.
@@ -81,6 +82,11 @@ impl Policy {
 
     pub fn agent_with_certificate(&self, name: &str) -> Option<&Arc<Agent>> {
         self.certificates.get(name)
+    }
+
+    /// The agent's own risk rules, or else those for all.
+    pub fn risk<'a>(&'a self, agent: Option<&'a Agent>) -> &'a Located<Risk> {
+        agent.and_then(|agent| agent.risk.as_ref()).unwrap_or(&self.risk)
     }
 
     pub fn operations(&self) -> impl ExactSizeIterator<Item = &Arc<Operation>> {

@@ -65,6 +65,7 @@ impl Server {
             ),
         };
         let engine = data.open_engine(config.clone()).await?;
+        engine.keep_baselines().await.context("cannot read the agents' baselines")?;
         let token = data.admin_token(settings)?;
         let (admin, requests) = Admin::new(engine.clone(), token.expose_secret());
         let listener = TcpListener::bind(settings.admin.listen).await.with_context(|| {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post};
 use chaperone_engine::ALL_AGENTS;
 use serde_json::json;
 
@@ -19,6 +19,7 @@ pub(super) fn routes() -> Routes {
         .route("/admin/agents", get(list))
         .route("/admin/agents/{id}/freeze", post(freeze))
         .route("/admin/agents/{id}/unfreeze", post(unfreeze))
+        .route("/admin/agents/{id}/baseline", delete(reset_baseline))
         .route("/admin/freeze", post(move |admin, change| freeze(admin, all(), change)))
         .route("/admin/unfreeze", post(move |admin, change| unfreeze(admin, all(), change)))
 }
@@ -53,6 +54,15 @@ async fn freeze(
 ) -> Answer {
     admin.engine.freeze(&by, &id, &why.reason.unwrap_or_default()).await?;
     Ok(Json(json!({"agent_id": id, "frozen": true})))
+}
+
+async fn reset_baseline(
+    State(admin): State<Arc<Admin>>,
+    Id(id): Id,
+    Change(by, _): Change,
+) -> Answer {
+    admin.engine.reset_baseline(&by, &id).await?;
+    Ok(Json(json!({"agent_id": id, "reset": true})))
 }
 
 /// A freeze of one agent and a freeze of all are lifted apart, so the answer says what remains.

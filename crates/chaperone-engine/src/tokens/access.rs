@@ -11,7 +11,7 @@ use super::signing::SigningError;
 use super::{Jwt, Registered, SignedSession, TokenKind};
 use crate::case::{Case, Purpose};
 use crate::claims::Claims;
-use crate::controls::{approval, budget, identity, rate};
+use crate::controls::{approval, budget, identity, rate, risk};
 use crate::sign_in::{Identity, Proof};
 use crate::{BudgetLeft, Caller, Engine};
 
@@ -31,7 +31,7 @@ pub(crate) struct Access {
     pub operation: String,
     scopes: Vec<String>,
     budget_share: Option<BudgetShare>,
-    /// No control gives one.
+    /// `None` where the policy has turned risk off.
     risk_score: Option<f64>,
     pub(super) approval_id: Option<String>,
     pub session: String,
@@ -101,6 +101,7 @@ impl Engine {
             approval::check(self, case, async {}).await?;
         } else {
             identity::check(self, case)?;
+            risk::check(self, case).await?;
             approval::check_without_params(self, case).await?;
         }
         // Signed first, so that a failure to sign does not use up the approval.
@@ -108,6 +109,7 @@ impl Engine {
         let mut claims = Claims::default();
         approval::claim(case, &mut claims);
         rate::claim_for_agent(case, &mut claims);
+        risk::claim(case, &mut claims);
         let charge = self.admit(claims, case).await?;
         case.issued_token = Some(id);
         if let Err(refusal) = self.put_on_record(case).await {
@@ -133,7 +135,7 @@ impl Engine {
             operation: case.operation.name.clone(),
             scopes: vec![case.operation.name.clone()],
             budget_share: tokens.or(nano_usd).map(|_| BudgetShare { tokens, usd }),
-            risk_score: None,
+            risk_score: case.checks.risk.map(|risk| risk.score()),
             approval_id: case.approval_id().map(Into::into),
             session: caller.session.clone(),
             user: caller.user.clone(),

@@ -13,7 +13,9 @@ use crate::{Agent, Located, Operation, Policy, Problem, Problems, Protocol, Sett
 impl Policy {
     pub(crate) fn link(sections: Sections, settings: &Settings, problems: &mut Problems) -> Self {
         let lockout = sections.lockout.into_values().next().map(|lockout| lockout.value);
-        let mut policy = Self { lockout, ..Self::default() };
+        let risk = sections.risk.into_values().next().unwrap_or_default();
+        risk.link(settings, problems);
+        let mut policy = Self { lockout, risk, ..Self::default() };
         for (name, Located { source, value: mut operation, .. }) in sections.operations {
             operation.name = name;
             operation.source = Some(source.clone());
@@ -35,6 +37,7 @@ impl Policy {
             policy.operations().filter(|op| !op.origins.is_empty()).cloned().collect();
         for (id, Located { source, value: mut agent, .. }) in sections.agents {
             (agent.id, agent.source) = (id, source);
+            agent.risk.iter().for_each(|risk| risk.link(settings, problems));
             add_roles(&mut agent, &sections.roles, problems);
             agent.remembers = traced.iter().any(|operation| agent.may_use(&operation.name));
             policy.add_agent(Arc::new(agent), problems);

@@ -8,9 +8,10 @@ use crate::agent::Role;
 use crate::problem::suggest;
 use crate::settings::Version;
 use crate::yaml::Node;
-use crate::{Agent, Located, Lockout, Operation, Problem, Problems, Sequence};
+use crate::{Agent, Located, Lockout, Operation, Problem, Problems, Risk, Sequence};
 
-const SECTIONS: [&str; 6] = ["version", "operations", "roles", "agents", "sequences", "lockout"];
+const SECTIONS: [&str; 7] =
+    ["version", "operations", "roles", "agents", "sequences", "lockout", "risk"];
 
 pub(super) type Named<T> = BTreeMap<String, Located<T>>;
 
@@ -21,6 +22,7 @@ pub(crate) struct Sections {
     pub(super) agents: Named<Agent>,
     pub(super) sequences: Named<Sequence>,
     pub(super) lockout: Named<Lockout>,
+    pub(super) risk: Named<Risk>,
 }
 
 impl Sections {
@@ -33,6 +35,7 @@ impl Sections {
                 "agents" => add_all(&mut self.agents, section, problems),
                 "sequences" => add_all(&mut self.sequences, section, problems),
                 "lockout" => _ = problems.keep(add(&mut self.lockout, key, section)),
+                "risk" => _ = problems.keep(add(&mut self.risk, key, section)),
                 other => problems.add(
                     &key.source,
                     format!("unknown key `{other}`; {}", suggest(other, SECTIONS)),
