@@ -6,6 +6,7 @@ mod keys;
 mod reload;
 mod status;
 mod tokens;
+mod tools;
 mod vault;
 
 use std::sync::Arc;
@@ -27,6 +28,7 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(keys::routes())
         .merge(reload::routes())
         .merge(status::routes())
+        .merge(tools::routes())
         .merge(tokens::routes())
         .merge(vault::routes())
         .fallback(no_route)

@@ -42,5 +42,5 @@ pub use sign_in::Presented;
 pub use stats::Totals;
 pub use steering::{Operator, SteeringError};
 pub use tokens::{AccessToken, SessionRequest, SessionToken, SigningKeyEntry};
-pub use tools::{Handle, McpCall, PinnedTool, Tool};
+pub use tools::{Handle, McpCall, PinnedTool, Tool, holds_address};
 pub use vault::VaultEntry;

@@ -4,7 +4,9 @@ mod handles;
 mod pins;
 mod rounds;
 
+use chaperone_call::json::Node;
 use chaperone_call::{Control, Params, Refusal};
+use chaperone_detect::recall::{Origins, Passage, Recall};
 
 pub use self::handles::Handle;
 pub(crate) use self::pins::Listed;
@@ -57,6 +59,15 @@ impl Caller {
             if passes { Ok(()) } else { Err(refusal) }
         })
     }
+}
+
+/// Whether a value has a URL, an e-mail address or an IBAN in it, as provenance reads those.
+pub fn holds_address(value: &Node<'_>) -> bool {
+    // In a session that is exposed and has read nothing, only an address fails as prose.
+    let mut session = Recall::new(4096);
+    session.add(Passage::unreadable(""));
+    let prose = Origins::parse(&["model".into()]);
+    !prose.is_ok_and(|prose| session.vouch(&value.to_value(), &prose).is_ok())
 }
 
 pub(crate) fn fits_own_schema(case: &Case<'_>) -> Result<(), Refusal> {

@@ -7,11 +7,11 @@ mod message;
 pub mod reply;
 mod request;
 
-pub use content::{Part, Question, entry_parts, is_input_required, new_task, parts};
+pub use content::{Part, Question, entry_parts, is_failure, is_input_required, new_task, parts};
 pub use headers::{
-    METHOD_HEADER, Mismatch, ParamHeaders, SESSION_HEADER, VERSION_HEADER, VERSION_META,
-    check_headers, mirrors_body,
+    METHOD_HEADER, Mismatch, ParamHeaders, SESSION_HEADER, SUBSCRIPTION_META, VERSION_HEADER,
+    VERSION_META, check_headers, mirrors_body,
 };
-pub use list::{List, definition};
+pub use list::{List, definition, description};
 pub use message::{Id, Message, MessageError, Role};
-pub use request::{Ask, RequestError, is_repeat};
+pub use request::{Ask, GET_PROMPT, READ_RESOURCE, RequestError, SUBSCRIBE, is_repeat};

@@ -1,9 +1,10 @@
 //! From a request to the code that serves it.
 
 use chaperone_call::{Refusal, Verdict};
+use chaperone_policy::Protocol;
 
 use crate::exchange::Exchange;
-use crate::{gateway, model, rest};
+use crate::{gateway, mcp, model, rest};
 
 pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
     let (path, _) = exchange.target();
@@ -20,6 +21,9 @@ pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
     match routed {
         Ok((upstream, path)) if upstream.protocol.is_model() => {
             Box::pin(model::serve(exchange, &caller, upstream, &path)).await
+        }
+        Ok((upstream, path)) if upstream.protocol == Protocol::Mcp => {
+            Box::pin(mcp::serve(exchange, &caller, upstream, &path)).await
         }
         Ok((upstream, path)) => rest::serve(exchange, &caller, upstream, &path).await,
         Err(refusal) => Err(exchange.engine.refuse(&caller, None, refusal).await),

@@ -17,6 +17,7 @@ use pingora_timeout::timeout;
 use crate::Wiring;
 use crate::connection::Connection;
 use crate::failure::Failure;
+use crate::mcp::Mcp;
 pub(crate) use identify::{KEY_HEADERS, REQUEST_ID};
 
 const MAX_HEAD_BYTES: usize = 128 << 10;
@@ -44,6 +45,10 @@ impl Exchange {
 
     pub fn head(&self) -> &RequestHeader {
         self.session.req_header()
+    }
+
+    pub fn mcp(&self) -> &Arc<Mcp> {
+        &self.connection.shared.mcp
     }
 
     pub fn head_mut(&mut self) -> &mut RequestHeader {

@@ -10,6 +10,7 @@ mod dispatch;
 mod exchange;
 mod failure;
 mod gateway;
+mod mcp;
 mod model;
 mod relay;
 mod rest;

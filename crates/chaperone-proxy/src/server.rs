@@ -13,6 +13,7 @@ use tokio::runtime::{Builder, Handle};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
+use crate::mcp::Mcp;
 use crate::{Wiring, backend, connection};
 
 const BACKLOG: u32 = 4096;
@@ -32,6 +33,7 @@ pub struct Proxy {
 pub(crate) struct Shared {
     pub engine: Arc<Engine>,
     pub wiring: ArcSwap<Wiring>,
+    pub mcp: Arc<Mcp>,
     pub draining: AtomicBool,
     pub in_flight: Arc<Gauge>,
     connections: Arc<Gauge>,
@@ -62,10 +64,12 @@ impl Proxy {
         let shared = Arc::new(Shared {
             engine,
             wiring: ArcSwap::from_pointee(wiring),
+            mcp: Arc::default(),
             draining: AtomicBool::new(false),
             in_flight: Arc::default(),
             connections: Arc::default(),
         });
+        first.spawn(shared.mcp.clone().sweep_for_ever(shared.engine.clone()));
         let accepting = first.spawn(accept(listener, shared.clone(), threads));
         Ok(Self { shared, address, accepting, _running: running })
     }
@@ -76,8 +80,12 @@ impl Proxy {
 
     /// The next request on any connection, open or new, is judged by the new config.
     pub fn reload(&self, wiring: Wiring) {
-        self.shared.engine.replace_config(wiring.config.clone());
-        self.shared.wiring.store(Arc::new(wiring));
+        let config = wiring.config.clone();
+        self.shared.engine.replace_config(config.clone());
+        if self.shared.wiring.swap(Arc::new(wiring)).config.version != config.version {
+            self.shared.mcp.end_standing_streams();
+        }
+        self.shared.mcp.sweep(&config);
     }
 
     /// Stops accepting, and waits until no call is in flight or the drain's time is up.
@@ -88,6 +96,7 @@ impl Proxy {
         let drained = tokio::time::timeout(patience.0, async {
             tokio::time::sleep(SETTLE).await;
             while self.shared.in_flight.get() > 0 {
+                self.shared.mcp.end_standing_streams();
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
         });
@@ -97,6 +106,7 @@ impl Proxy {
                 "cut off after limits.drain_timeout"
             );
         }
+        self.shared.mcp.stop_servers().await;
     }
 }
 

@@ -8,6 +8,7 @@ mod key;
 mod run;
 mod steering;
 mod token;
+mod tools;
 mod vault;
 
 use std::path::{Path, PathBuf};
@@ -52,6 +53,8 @@ enum Command {
     Vault(vault::Args),
     /// See the calls that wait for a person, and approve or deny them
     Approvals(approvals::Args),
+    /// See the pinned MCP tools, and accept one that has changed
+    Tools(tools::Args),
     /// Stop an agent at once, calls in flight included
     Freeze(freeze::Freeze),
     /// Let a frozen agent work again
@@ -72,6 +75,7 @@ impl Cli {
             Command::Token(args) => args.run(config).await,
             Command::Vault(args) => args.run(config).await,
             Command::Approvals(args) => args.run(config).await,
+            Command::Tools(args) => args.run(config).await,
             Command::Freeze(args) => args.run(config).await,
             Command::Unfreeze(args) => args.run(config).await,
             Command::Audit(command) => command.run(existing(config)?),

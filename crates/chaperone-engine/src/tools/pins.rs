@@ -85,10 +85,16 @@ impl Engine {
         Ok(pinned == Some(true))
     }
 
-    /// Has the next call of each of an upstream's tools read its list again.
-    pub fn doubt_tools(&self, upstream: &str) {
-        let is_its = |operation: &str| operation.split('.').next() == Some(upstream);
-        self.listed.0.lock().retain(|operation, _| !is_its(operation));
+    /// Has the next call of a tool read its server's list again.
+    pub fn doubt_tool(&self, operation: &str) {
+        self.listed.0.lock().remove(operation);
+    }
+
+    /// The same for all of an upstream's tools, but those whose name `is_listed`.
+    pub fn doubt_tools(&self, upstream: &str, is_listed: impl Fn(&str) -> bool) {
+        self.listed.0.lock().retain(|operation, _| {
+            operation.split_once('.').is_none_or(|(own, name)| own != upstream || is_listed(name))
+        });
     }
 
     /// The tool to check a call against. `None` if its server has not lately listed it.

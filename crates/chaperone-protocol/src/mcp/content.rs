@@ -61,6 +61,27 @@ impl Question {
         }
         Ok(questions)
     }
+
+    /// Those that an agent's request answers, by the shape of its `inputResponses`.
+    pub fn answered_in(request: &Message<'_>) -> Vec<Self> {
+        let answers = request.field("inputResponses").map(Node::fields).unwrap_or_default();
+        let only_has = |answer: &Node<'_>, names: &[&str]| {
+            answer
+                .fields()
+                .iter()
+                .all(|(name, _)| name == "_meta" || names.contains(&name.as_str()))
+        };
+        let mut questions = Vec::new();
+        for (_, answer) in answers.iter().filter(|(_, answer)| !only_has(answer, &["roots"])) {
+            if !only_has(answer, &["action", "content"]) {
+                questions.push(Self::Sampling);
+            }
+            if !only_has(answer, &["role", "content", "model", "stopReason"]) {
+                questions.push(Self::Elicitation);
+            }
+        }
+        questions
+    }
 }
 
 /// The parts of a message, less its lists, whose entries each have parts of their own.
@@ -95,6 +116,17 @@ pub fn is_input_required(response: &Message<'_>) -> bool {
     result_type(response) == Some("input_required")
 }
 
+/// Whether it is anything but the outcome of a call that went well.
+pub fn is_failure(message: &Message<'_>) -> bool {
+    message.role != Role::Result
+        || message.content().into_iter().chain(message.field("result")).any(has_failed)
+        || ["error", "inputRequests"].iter().any(|name| message.field(name).is_some())
+}
+
+fn has_failed(result: &Node<'_>) -> bool {
+    present(result, "isError").is_some_and(|flag| flag.as_bool() != Some(false))
+}
+
 fn result_type<'m>(response: &'m Message<'_>) -> Option<&'m str> {
     response.field("resultType")?.as_str()
 }
@@ -103,7 +135,7 @@ struct Parts<'n, 'a>(Vec<Part<'n, 'a>>);
 
 impl<'n, 'a> Parts<'n, 'a> {
     fn result(&mut self, result: &'n Node<'a>, is_outermost: bool) {
-        let failed = present(result, "isError").is_some_and(|flag| flag.as_bool() != Some(false));
+        let failed = has_failed(result);
         for (name, value) in result.fields() {
             match (name.as_str(), &value.kind) {
                 (_, Kind::Null) => {}
@@ -186,8 +218,22 @@ impl<'n, 'a> Parts<'n, 'a> {
                 | "params" | "notifications" | "_meta",
                 _,
             ) => self.container(value),
-            _ => self.0.push(Part::Other(value)),
+            _ if has_text(value) => self.0.push(Part::Other(value)),
+            _ => {}
         }
+    }
+}
+
+/// Servers put flags and timings into `_meta`, and those say nothing.
+fn has_text(node: &Node<'_>) -> bool {
+    let is_name = |name: &str| name.bytes().all(|b| b.is_ascii_alphabetic() || b == b'_');
+    match &node.kind {
+        Kind::String(text) => !text.is_empty(),
+        Kind::List(items) => items.iter().any(has_text),
+        Kind::Object(fields) => {
+            fields.iter().any(|(name, value)| name.len() > 32 || !is_name(name) || has_text(value))
+        }
+        _ => false,
     }
 }
 

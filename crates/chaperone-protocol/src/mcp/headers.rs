@@ -17,6 +17,8 @@ const NAME_HEADER: &str = "mcp-name";
 const PARAM_PREFIX: &str = "mcp-param-";
 /// The key in `_meta` that marks a request of the stateless revision.
 pub const VERSION_META: &str = "io.modelcontextprotocol/protocolVersion";
+/// The key in `_meta` that names the `subscriptions/listen` request which a message is for.
+pub const SUBSCRIPTION_META: &str = "io.modelcontextprotocol/subscriptionId";
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("its {0} header is repeated or does not match its body")]
@@ -42,7 +44,7 @@ pub fn check_headers(headers: &HeaderMap, message: &Message<'_>) -> Result<(), M
         Err(Mismatch("Mcp-Method"))
     } else if !agrees(NAME_HEADER, message.field(named).and_then(Node::as_str)) {
         Err(Mismatch("Mcp-Name"))
-    } else if message.method() != "tools/call" && headers.keys().any(|key| param(key).is_some()) {
+    } else if message.method() != "tools/call" && ParamHeaders::are_in(headers) {
         Err(Mismatch("Mcp-Param"))
     } else {
         Ok(())
@@ -59,6 +61,10 @@ pub fn mirrors_body(name: &http::HeaderName) -> bool {
 pub struct ParamHeaders(Vec<(String, Vec<String>)>);
 
 impl ParamHeaders {
+    pub fn are_in(headers: &HeaderMap) -> bool {
+        headers.keys().any(|name| param(name).is_some())
+    }
+
     pub fn of(input_schema: &Node<'_>) -> Self {
         let mut headers = Self::default();
         headers.collect(input_schema, &mut Vec::new());

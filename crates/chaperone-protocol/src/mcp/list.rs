@@ -88,6 +88,22 @@ pub fn definition(tool: &Node<'_>) -> String {
     serde_json::to_string(&fields).unwrap_or_default()
 }
 
+/// The texts of a tool's definition that a model may read.
+pub fn description<'n, 'a>(tool: &'n Node<'a>) -> Vec<&'n Node<'a>> {
+    let (mut texts, mut unread) = (Vec::new(), vec![tool]);
+    while let Some(node) = unread.pop() {
+        texts.extend(node.as_str().map(|_| node));
+        let is_prose = |name: &str| !matches!(name, "icons" | "$schema" | "$id" | "$ref" | "type");
+        // A property may have any of those names, and then has a schema for its value.
+        let fields = node
+            .fields()
+            .iter()
+            .filter(|(name, value)| is_prose(name) || !value.fields().is_empty());
+        unread.extend(fields.map(|(_, value)| value).chain(node.items()).rev());
+    }
+    texts
+}
+
 fn sorted(node: &Node<'_>) -> Value {
     match &node.kind {
         Kind::List(items) => Value::List(items.iter().map(sorted).collect()),

@@ -50,9 +50,7 @@ pub fn refused_tool(id: &Id, verdict: &Verdict) -> Vec<u8> {
 fn explain(verdict: &Verdict) -> String {
     let Some(refusal) = &verdict.refusal else { return verdict.reason().into() };
     let next = match (&refusal.approval, refusal.retry_after) {
-        (Some(approval), _) => {
-            format!(". Approval {} is {}: {}", approval.id, approval.status, approval.url)
-        }
+        (Some(approval), _) => format!(". Its status is at {}", approval.url),
         (None, Some(wait)) => format!(". Try again in {} s", wait.as_secs_f64().ceil()),
         (None, None) => String::new(),
     };

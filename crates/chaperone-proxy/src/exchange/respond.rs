@@ -27,6 +27,12 @@ impl Exchange {
         _ = self.respond(refusal_head(verdict), to_json(verdict)).await;
     }
 
+    /// Refuses with a protocol's own JSON. Without the verdict, the status is 200.
+    pub async fn refuse_as(&mut self, verdict: Option<&Verdict>, body: Vec<u8>) {
+        let head = verdict.map_or_else(|| json_head(StatusCode::OK), refusal_head);
+        _ = self.respond(head, body.into()).await;
+    }
+
     pub async fn respond_json(&mut self, status: StatusCode, body: &impl Serialize) {
         _ = self.respond(json_head(status), to_json(body)).await;
     }
