@@ -15,6 +15,11 @@ agents:
     roles: [support]
     rate: 100/1m
     burst: 20                         # in any one second
+    injection: flag                   # the default: record it and let it through. Or block, or off
+    redact: [CREDIT_CARD, US_SSN, SECRET]   # in what it sends to a model
+    data_loss:                        # on whatever it sends
+      markers: [INTERNAL ONLY]
+      call: {records: 20}             # of personal data
 
   finance-bot:
     owner: finance-lead@example.com

@@ -8,7 +8,10 @@ operations:
   consumer.ticket:
     match: GET /tickets/{id}
     reads: untrusted                  # anyone can write a ticket,
-    returns: {trusted: [id, customer_id, status]}   # but these fields are the backend's own
+    returns:
+      trusted: [id, customer_id, status]   # but these fields are the backend's own
+      redact: [CREDIT_CARD]           # customers paste these
+      max_length: 20000
 
   consumer.ticket_create:
     match: POST /tickets

@@ -3,12 +3,15 @@
 //! URL and mail parsers differ at the edges, and attacks live there. So this accepts only the
 //! spellings that they all read alike.
 
+mod blocked;
 mod mail;
 
 use std::fmt;
 use std::str::FromStr;
 
 use url::Host;
+
+pub use blocked::BlockedHosts;
 
 const MAX_BYTES: usize = 16 * 1024;
 

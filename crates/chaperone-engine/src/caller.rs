@@ -9,6 +9,7 @@ use chaperone_policy::{Agent, Config};
 use chaperone_store::Session;
 
 use crate::ids;
+use crate::inspection::Notes;
 use crate::sign_in::Proof;
 use crate::tokens::{Access, SignedSession};
 
@@ -22,6 +23,7 @@ pub struct Arrival {
 }
 
 /// An agent that has signed in. Only [`Engine::sign_in`](crate::Engine::sign_in) makes one.
+#[derive(Clone)]
 pub struct Caller {
     pub arrival: Arrival,
     pub agent: Arc<Agent>,
@@ -36,6 +38,7 @@ pub struct Caller {
     pub(crate) token: Option<Box<Access>>,
     pub(crate) signed_session: Option<SignedSession>,
     pub(crate) memory: OnceLock<Session>,
+    pub(crate) notes: Notes,
 }
 
 impl Arrival {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::controls::risk::Assessment;
 use crate::credentials::CredentialUse;
+use crate::inspection::data_loss::Sent;
 use crate::tools::Round;
 use crate::{Approval, Caller, Lease, McpCall};
 
@@ -22,6 +23,8 @@ pub(crate) struct Case<'a> {
     pub holds: Vec<Refusal>,
     pub untraced: Vec<Untraced>,
     pub risk: Assessment,
+    /// What the call adds to the totals of the data-loss rules.
+    pub sent: Sent,
     /// The approval that lifts the holds.
     pub approval: Option<Approval>,
     pub mcp: McpCall<'a>,
@@ -65,6 +68,7 @@ impl<'a> Case<'a> {
             holds,
             untraced,
             risk: Assessment::default(),
+            sent: Sent::default(),
             approval: None,
             mcp,
             round,

@@ -9,6 +9,7 @@ use compact_str::CompactString;
 
 use crate::case::Case;
 use crate::engine::store_down;
+use crate::inspection::Found;
 use crate::{BudgetLeft, Caller, Engine};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +74,9 @@ impl Claims {
                     .map(|entry| (entry.explain)(case, &Shortfall { entry, left, retry_after }));
                 let refusal = explained
                     .unwrap_or_else(|| Refusal::new(Control::RateLimiting, "a limit is reached"));
+                if refusal.control == Control::ContentInspection {
+                    engine.count_found(case.caller, Found::Volume, 1);
+                }
                 Err(Refusal { retry_after: Some(retry_after), ..refusal })
             }
         }

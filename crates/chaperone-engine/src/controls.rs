@@ -2,6 +2,7 @@
 
 pub(crate) mod approval;
 pub(crate) mod budget;
+pub(crate) mod content;
 pub(crate) mod guards;
 pub(crate) mod identity;
 pub(crate) mod rate;

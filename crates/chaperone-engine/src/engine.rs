@@ -17,6 +17,7 @@ use crate::approvals::Webhooks;
 use crate::baseline::Baselines;
 use crate::controls::risk::Judges;
 use crate::credentials::Credentials;
+use crate::inspection::Inspector;
 use crate::providers::KeySets;
 use crate::stats::Stats;
 use crate::tokens::Signers;
@@ -28,6 +29,7 @@ pub struct Engine {
     pub(crate) audit: Audit,
     pub(crate) clock: Clock,
     pub(crate) stats: Stats,
+    pub(crate) inspector: Inspector,
     pub(crate) webhooks: Webhooks,
     pub(crate) listed: Listed,
     pub(crate) baselines: Baselines,
@@ -51,6 +53,7 @@ impl Engine {
             audit,
             clock,
             stats: Stats::default(),
+            inspector: Inspector::default(),
             webhooks: Webhooks::default(),
             listed: Listed::default(),
             baselines: Baselines::default(),

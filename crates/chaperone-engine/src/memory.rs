@@ -7,6 +7,7 @@ use chaperone_store::{Note, Session};
 
 use crate::case::Case;
 use crate::engine::store_down;
+use crate::inspection::sensitivity;
 use crate::{Caller, Engine, Permit};
 
 /// A result, or a part of one.
@@ -81,8 +82,9 @@ impl Engine {
         self.note(caller, passages.map(Note::Text).collect()).await
     }
 
-    /// Stores what the person asked for.
+    /// Stores what the person asked for, and keeps it for the inspection of the call.
     pub async fn hear_user(&self, caller: &Caller, prompt: &str) -> Result<(), Refusal> {
+        caller.notes.add_prompt(prompt);
         if !caller.agent.remembers || prompt.is_empty() {
             return Ok(());
         }
@@ -126,6 +128,7 @@ impl Engine {
         if caller.agent.rule_of_two {
             notes.extend(Leg::of(case).map(|leg| Note::Mark(leg.mark().into())));
         }
+        notes.extend(sensitivity::mark_of(case).map(Note::Mark));
         let sequences = caller.config().policy.sequences.iter();
         let begun = sequences.filter(|rule| rule.starts_with(&operation.name));
         notes.extend(begun.map(|rule| Note::Mark(sequence_mark(rule))));

@@ -7,7 +7,7 @@ use chaperone_policy::Operation;
 
 use crate::case::{Case, Purpose};
 use crate::claims::{Charge, Claims};
-use crate::controls::{approval, budget, guards, identity, rate, risk, schema, taint};
+use crate::controls::{approval, budget, content, guards, identity, rate, risk, schema, taint};
 use crate::{Caller, Engine, McpCall, Permit};
 
 impl Engine {
@@ -93,6 +93,7 @@ impl Engine {
 
         // These change the store together or not at all.
         let mut claims = Claims::default();
+        content::claim(case, &mut claims);
         approval::claim(case, &mut claims);
         rate::claim(case, &mut claims);
         risk::claim(case, &mut claims);
@@ -105,6 +106,7 @@ impl Engine {
         schema::check(case)?;
         identity::check(self, case)?;
         guards::check(case)?;
+        content::check(self, case).await?;
         taint::check(self, case).await?;
         risk::check(self, case).await
     }

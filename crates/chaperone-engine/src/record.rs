@@ -12,6 +12,7 @@ use serde::Serialize;
 use crate::baseline::Anomalies;
 use crate::case::{Case, Purpose, Untraced};
 use crate::credentials::CredentialUse;
+use crate::inspection::Report;
 use crate::{Arrival, Caller, Engine, Outcome};
 use redacted::Redacted;
 
@@ -57,6 +58,11 @@ struct Decision<'a> {
     risk_reason: Option<&'a str>,
     #[serde(skip_serializing_if = "Anomalies::is_empty")]
     anomalies: Anomalies,
+    /// Set on a further decision, about what came back from a call that was allowed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stage: Option<&'static str>,
+    #[serde(flatten)]
+    report: Report,
 }
 
 #[derive(Serialize)]
@@ -80,6 +86,8 @@ struct CallResult<'a> {
     failure: Option<&'a str>,
     #[serde(skip_serializing_if = "Anomalies::is_empty")]
     anomalies: Anomalies,
+    #[serde(flatten)]
+    report: Report,
 }
 
 impl<'a> Decision<'a> {
@@ -110,6 +118,8 @@ impl<'a> Decision<'a> {
             risk_score: None,
             risk_reason: None,
             anomalies: Anomalies::default(),
+            stage: None,
+            report: Report::default(),
         }
     }
 
@@ -144,6 +154,7 @@ impl<'a> Decision<'a> {
             risk_score: case.checks.risk.map(|risk| risk.score()),
             risk_reason: case.risk.explanation.as_deref(),
             anomalies: case.risk.anomalies,
+            report: case.caller.notes.take_report(),
             token_id: case.issued_token.as_deref().or(decision.token_id),
             token_request: case.purpose == Purpose::Token,
             // A refused call has used no credential.
@@ -204,6 +215,19 @@ impl Engine {
         Ok(())
     }
 
+    /// Records a result that was flagged or withheld. Its call has been counted already.
+    pub(crate) fn record_inspected(
+        &self,
+        caller: &Caller,
+        operation: &Operation,
+        refusal: Option<&Refusal>,
+        report: Report,
+    ) {
+        let decision = Decision::on(&caller.arrival, refusal, self.clock.now()).by(caller);
+        let decision = Decision { stage: Some("result"), report, ..decision.to(operation) };
+        _ = self.append(Kind::Decision, &decision);
+    }
+
     pub(crate) fn record_result(&self, caller: &Caller, operation: &Operation, outcome: &Outcome) {
         let hash = outcome.result_hash.map(|hash| hash.to_hex());
         let result = CallResult {
@@ -224,6 +248,7 @@ impl Engine {
             provider_refusal: outcome.is_provider_refusal,
             failure: outcome.failure.as_deref(),
             anomalies: self.watch_result(caller, operation, outcome),
+            report: caller.notes.take_report(),
         };
         _ = self.append(Kind::Result, &result);
     }

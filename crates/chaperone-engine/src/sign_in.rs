@@ -75,6 +75,7 @@ impl Engine {
             token: identity.token,
             signed_session: None,
             memory: OnceLock::new(),
+            notes: Default::default(),
         };
         match self.let_in(&mut caller, &presented).await {
             Ok(()) => Ok(caller),

@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 
 use crate::Engine;
+use crate::inspection::{Findings, Found};
 
 #[derive(Default)]
 pub(crate) struct Stats {
@@ -16,6 +17,8 @@ pub(crate) struct Stats {
     blocked: [AtomicU64; Control::ALL.len()],
     provider_refusals: AtomicU64,
     anomalies: [AtomicU64; Anomaly::ALL.len()],
+    results_withheld: AtomicU64,
+    findings: Mutex<Findings>,
     /// Tokens and billionths of a dollar, by agent.
     spent: Mutex<BTreeMap<String, (u64, u64)>>,
 }
@@ -32,6 +35,10 @@ pub struct Totals {
     pub provider_refusals: u64,
     /// Each counts once for an agent and a minute.
     pub anomalies: BTreeMap<&'static str, u64>,
+    /// Allowed calls whose result inspection kept from the agent.
+    pub results_withheld: u64,
+    /// What inspection has found, by type.
+    pub findings: BTreeMap<&'static str, u64>,
     #[serde(flatten)]
     pub spent: Spent,
     pub spent_by_agent: BTreeMap<String, Spent>,
@@ -58,6 +65,14 @@ impl Stats {
         if let Some(count) = self.anomalies.get(anomaly as usize) {
             count.fetch_add(1, Relaxed);
         }
+    }
+
+    pub fn count_withheld(&self) {
+        self.results_withheld.fetch_add(1, Relaxed);
+    }
+
+    pub fn count_found(&self, found: Found, count: u64) {
+        *self.findings.lock().entry(found.name()).or_default() += count;
     }
 
     pub fn count_spend(&self, agent: &str, spend: Spend) {
@@ -93,6 +108,8 @@ impl Engine {
             blocks_by_control,
             provider_refusals: self.stats.provider_refusals.load(Relaxed),
             anomalies: Anomaly::ALL.map(Anomaly::name).into_iter().zip(anomalies).collect(),
+            results_withheld: self.stats.results_withheld.load(Relaxed),
+            findings: self.stats.findings.lock().clone(),
             spent: show(spent.values().copied().fold((0, 0), add)),
             spent_by_agent: spent.into_iter().map(|(agent, sum)| (agent, show(sum))).collect(),
         }

@@ -10,7 +10,10 @@ use serde::{Deserialize, Deserializer};
 
 use crate::operation::kinds;
 use crate::yaml::ShortOrFull;
-use crate::{Glob, Guards, Located, Names, Network, OneOrMany, Rate, Span, UsdRate, Webhook};
+use crate::{
+    DataLoss, Glob, Guards, Injection, Located, Moderator, Names, Network, OneOrMany, Rate, Span,
+    UsdRate, Webhook,
+};
 
 /// The SHA-256 of a key. Keys are long and random, so a slow hash would add nothing.
 pub type KeyHash = [u8; 32];
@@ -48,6 +51,14 @@ pub struct Agent {
     /// What is taken out of the text that it sends to a model.
     #[serde(deserialize_with = "kinds")]
     pub redact: Kinds,
+    /// Numbers the marks of `redact`, and puts the values back in the model's answer.
+    pub placeholders: bool,
+    /// Put first in the system text of each of its model requests.
+    pub instructions: Option<String>,
+    pub injection: Located<Injection>,
+    /// The services that must find its prompts harmless.
+    pub moderation: Located<OneOrMany<Moderator>>,
+    pub data_loss: Located<DataLoss>,
     pub on_taint: OnTaint,
     trust_user: Option<bool>,
     /// How long a held call waits for the answer before it is refused.
@@ -55,7 +66,6 @@ pub struct Agent {
     /// Tells the owner of this agent's approvals, in place of the webhook in `proxy.yaml`.
     pub webhook: Option<Webhook>,
     pub rule_of_two: bool,
-    pub injection: Located<crate::Injection>,
     pub session: Located<SessionRules>,
     /// Freezes the agent once it has had this many refusals in the window.
     pub circuit_breaker: Option<Rate>,

@@ -65,7 +65,9 @@ fn exact<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, 
     number.map(Some).ok_or_else(error)
 }
 
-fn pattern<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Regex>, D::Error> {
+pub(crate) fn pattern<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Regex>, D::Error> {
     // As in JSON Schema, `\d` is an ASCII digit. Here it would also take those of other scripts.
     let text = String::deserialize(deserializer)?;
     let parts: Vec<_> = text.split(r"\\").map(|part| part.replace(r"\d", "[0-9]")).collect();

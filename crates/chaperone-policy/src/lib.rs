@@ -6,6 +6,7 @@
 mod agent;
 mod condition;
 mod config;
+mod data_loss;
 mod glob;
 mod guard;
 mod injection;
@@ -26,6 +27,7 @@ mod yaml;
 pub use agent::{Agent, Budget, Grant, KeyHash, OnTaint, SessionRules, UserBudget, key_hash};
 pub use condition::Condition;
 pub use config::Config;
+pub use data_loss::{DataLoss, Marker, Pattern, Patterns, Sensitivity, Volume};
 pub use glob::Glob;
 pub use guard::{Guard, Guards, Literal, SqlRule};
 pub use injection::{Injection, OnInjection, Scope};
@@ -37,6 +39,7 @@ pub use risk::{AnomalyRules, Band, BandAction, Fraction, Judge, Risk, RiskMode, 
 pub use routes::{Routed, Unrouted};
 pub use schema::Schema;
 pub use settings::credential::{Credential, CredentialSource, OAuthClient};
+pub use settings::inspection::{Classifier, ContentSafety, Inspection, Moderation, Moderator};
 pub use settings::provider::IdentityProvider;
 pub use settings::upstream::{
     HttpVersion, McpRules, Permission, Price, Protocol, Target, Upstream, UpstreamTls,

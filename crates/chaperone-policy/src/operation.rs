@@ -9,7 +9,9 @@ use serde::{Deserialize, Deserializer};
 use crate::guard::{self, Guards};
 use crate::routes::Route;
 use crate::yaml::ShortOrFull;
-use crate::{Condition, Entries, Located, Names, OneOrMany, Problems, Rate, Schema, Span, Usd};
+use crate::{
+    Condition, Entries, Located, Names, OneOrMany, Problems, Rate, Schema, Sensitivity, Span, Usd,
+};
 
 /// The param that holds a body which is not an object: a JSON list, or plain text.
 pub const BODY_PARAM: &str = "_body";
@@ -42,6 +44,8 @@ pub struct Operation {
     #[serde(deserialize_with = "origins")]
     pub origins: Vec<(FieldPath, Located<Origins>)>,
     pub returns: Returns,
+    /// The most that a session may have read and still call it.
+    pub destination: Option<Located<Sensitivity>>,
     /// What one call takes from a USD budget.
     pub price: Option<Usd>,
     /// Every name that the rules above read.
@@ -75,6 +79,11 @@ pub struct Returns {
     pub trusted: Trusted,
     #[serde(deserialize_with = "kinds")]
     pub redact: Kinds,
+    /// Takes scripts, comments and hidden elements out of HTML.
+    pub strip_html: bool,
+    /// In characters, for a plain text and for each string of JSON.
+    pub max_length: Option<usize>,
+    pub sensitivity: Sensitivity,
 }
 
 pub(crate) fn kinds<'de, D: Deserializer<'de>>(list: D) -> Result<Kinds, D::Error> {
@@ -82,6 +91,10 @@ pub(crate) fn kinds<'de, D: Deserializer<'de>>(list: D) -> Result<Kinds, D::Erro
 }
 
 impl Returns {
+    pub fn has_filters(&self) -> bool {
+        !self.redact.is_empty() || self.strip_html || self.max_length.is_some()
+    }
+
     pub fn is_all_trusted(&self) -> bool {
         matches!(self.trusted, Trusted::Everything)
     }

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use crate::routes::Routes;
 use crate::{
     Agent, Condition, Glob, KeyHash, Located, OnTaint, OneOrMany, Operation, Rate, Risk, Routed,
-    Span, Unrouted,
+    Sensitivity, Span, Unrouted,
 };
 pub(crate) use sections::Sections;
 
@@ -26,6 +26,8 @@ pub struct Policy {
     pub sequences: Vec<Located<Sequence>>,
     pub lockout: Option<Lockout>,
     risk: Located<Risk>,
+    /// By the name that a model knows them by.
+    pub sensitive_functions: HashMap<String, Sensitivity>,
 }
 
 /// Two calls that one session must not make in this order.

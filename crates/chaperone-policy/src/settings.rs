@@ -2,6 +2,7 @@
 
 pub(crate) mod credential;
 mod files;
+pub(crate) mod inspection;
 pub(crate) mod provider;
 pub(crate) mod upstream;
 mod values;
@@ -54,6 +55,8 @@ pub struct Settings {
     pub approvals: Approvals,
     #[serde(default)]
     pub vault: Vault,
+    #[serde(default)]
+    pub inspection: inspection::Inspection,
     #[serde(default)]
     pub identity_providers: Entries<String, Located<IdentityProvider>>,
     #[serde(default, rename = "upstreams")]
@@ -176,6 +179,7 @@ impl Settings {
                 problems.keep(folder.read_pem(file));
             }
         }
+        problems.keep(settings.inspection.compile(&mut folder));
         for (_, provider) in settings.identity_providers.iter() {
             problems.keep(
                 provider.check().map_err(|cause| crate::Problem::new(&provider.source, cause)),

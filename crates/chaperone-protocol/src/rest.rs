@@ -1,6 +1,8 @@
 //! A REST request as a call. One that a backend could read differently is refused.
 
+mod answer;
 mod body;
+mod charset;
 mod form;
 mod headers;
 mod media;
@@ -13,8 +15,10 @@ use chaperone_call::{Call, Refusal, Unread, Value};
 use chaperone_policy::{BODY_PARAM, Config, Routed, Size, Unrouted, Upstream};
 use http::HeaderMap;
 
+pub use answer::{Batch, Cutter, Unreadable};
 use body::Body;
 pub use body::{decompress, json_body, unreadable_json};
+pub use charset::Charset;
 pub use headers::{check_headers, connection_names};
 pub use media::MediaType;
 use params::Merged;

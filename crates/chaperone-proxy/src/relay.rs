@@ -1,7 +1,12 @@
-//! A backend's answer on its way to the agent, with its bytes unchanged.
+//! A backend's answer on its way to the agent, with its bytes unchanged unless a rule says so.
+
+mod inspected;
+mod watched;
 
 use chaperone_engine::{Caller, Permit};
 
+use self::inspected::Inspected;
+use self::watched::Watch;
 use crate::backend::Answer;
 use crate::exchange::{Exchange, Gathered, content_length};
 use crate::failure::Failure;
@@ -17,15 +22,21 @@ pub(crate) async fn relay(
     answer: &mut Answer,
 ) -> Result<(), Failure> {
     let (engine, head) = (exchange.engine.clone(), answer.take_head());
+    let inspection = engine.inspect_result(caller, permit.operation.clone());
+    if inspection.must_come_first() {
+        return Box::pin(Inspected { caller, permit, inspection }.relay(exchange, answer, head))
+            .await;
+    }
+    let limit = caller.config().settings.limits.response_body;
     let mut results = Results::new(&engine, caller, permit, &head);
     let is_small = content_length(&head.headers).is_some_and(|length| length <= SMALL);
     let mut held = Gathered::default();
     if !results.is_stream() && (is_small || caller.agent.remembers) {
-        let limit = caller.config().settings.limits.response_body.0.max(SMALL);
-        while held.len() <= limit {
+        while held.len() <= limit.0.max(SMALL) {
             let Some(piece) = next(exchange, caller, answer).await? else {
                 let body = held.into_bytes();
                 results.whole(&body).await?;
+                watched::whole(&inspection, &head.headers, &body, limit).await;
                 return exchange.respond(head, body).await;
             };
             held.push(piece);
@@ -34,10 +45,13 @@ pub(crate) async fn relay(
     Box::pin(async {
         let mut piece = held.into_bytes();
         results.piece(&piece).await?;
+        let mut watch = Watch::new(inspection, &head.headers, limit);
         exchange.begin(head).await?;
         loop {
-            exchange.write(piece).await?;
+            exchange.write(piece.clone()).await?;
+            watch.see(Some(&piece)).await;
             let Some(more) = next(exchange, caller, answer).await? else {
+                watch.see(None).await;
                 return Ok(results.end().await?);
             };
             results.piece(&more).await?;

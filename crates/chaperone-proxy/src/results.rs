@@ -5,7 +5,7 @@ use chaperone_call::Refusal;
 use chaperone_engine::{Caller, Engine, Permit, Reading};
 use chaperone_policy::Size;
 use chaperone_protocol::coding::{Coding, Decoder};
-use chaperone_protocol::rest::MediaType;
+use chaperone_protocol::rest::{Charset, MediaType};
 use http::StatusCode;
 use http::response::Parts;
 
@@ -48,8 +48,8 @@ impl<'a> Results<'a> {
             return Ok(());
         }
         let decoded = self.coding.and_then(|coding| coding.decode(body, self.limit()).ok());
-        match decoded.as_deref().and_then(text) {
-            Some(text) => self.remember(self.may_vouch, &[Reading::Text(&text)]).await,
+        match decoded.as_deref().and_then(Charset::read) {
+            Some((_, text)) => self.remember(self.may_vouch, &[Reading::Text(&text)]).await,
             None => self.remember(false, &[Reading::Unreadable]).await,
         }
     }
@@ -112,20 +112,4 @@ impl<'a> Results<'a> {
     fn limit(&self) -> Size {
         self.caller.config().settings.limits.response_body
     }
-}
-
-/// UTF-8, UTF-16 with a byte order mark, or Latin-1. `None` for what is not text.
-fn text(bytes: &[u8]) -> Option<std::borrow::Cow<'_, str>> {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&rest.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    Some(match bytes {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes).into(),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes).into(),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => match str::from_utf8(rest) {
-            Ok(text) => text.into(),
-            Err(_) if rest.contains(&0) => return None,
-            Err(_) => rest.iter().copied().map(char::from).collect::<String>().into(),
-        },
-    })
 }

@@ -8,7 +8,9 @@ use super::sections::{Named, Sections};
 use crate::agent::Role;
 use crate::problem::suggest;
 use crate::settings::upstream::{FUNCTION, MODEL_OPERATIONS};
-use crate::{Agent, Located, Operation, Policy, Problem, Problems, Protocol, Settings, guard};
+use crate::{
+    Agent, Located, Operation, Policy, Problem, Problems, Protocol, Sensitivity, Settings, guard,
+};
 
 impl Policy {
     pub(crate) fn link(sections: Sections, settings: &Settings, problems: &mut Problems) -> Self {
@@ -39,6 +41,7 @@ impl Policy {
             (agent.id, agent.source) = (id, source);
             agent.risk.iter().for_each(|risk| risk.link(settings, problems));
             add_roles(&mut agent, &sections.roles, problems);
+            check_inspection(&agent, settings, problems);
             agent.remembers = traced.iter().any(|operation| agent.may_use(&operation.name));
             policy.add_agent(Arc::new(agent), problems);
         }
@@ -59,6 +62,7 @@ impl Policy {
         let protocol = settings.upstream(prefix).map(|upstream| upstream.protocol);
         let is_model = protocol.is_some_and(Protocol::is_model);
         operation.is_model_request = is_model && MODEL_OPERATIONS.contains(&own);
+        let returns = &operation.returns;
         match (protocol, &operation.route) {
             (None, _) if prefix != FUNCTION => {
                 let fix = suggest(prefix, settings.upstreams().map(|u| u.name.as_str()));
@@ -79,10 +83,18 @@ impl Policy {
                 let fix = suggest(own, MODEL_OPERATIONS);
                 return wrong(format!("without `match` it must be a model operation; {fix}"));
             }
-            _ if !operation.is_model_request && !operation.returns.redact.is_empty() => {
-                return wrong("this build redacts the results of model operations only".into());
+            (None, _) if returns.has_filters() => {
+                return wrong("the agent runs a function itself, so its result cannot be filtered; use the agent's `redact`".into());
+            }
+            _ if operation.is_model_request
+                && (returns.strip_html || returns.max_length.is_some()) =>
+            {
+                return wrong("the only filter for a model's answer is `redact`".into());
             }
             _ => {}
+        }
+        if protocol.is_none() && returns.sensitivity > Sensitivity::Public {
+            self.sensitive_functions.insert(own.into(), returns.sensitivity);
         }
         let operation = Arc::new(operation);
         self.operations.insert(name.clone(), operation.clone());
@@ -121,6 +133,16 @@ impl Policy {
             }
         }
         self.agents.insert(agent.id.clone(), agent);
+    }
+}
+
+fn check_inspection(agent: &Agent, settings: &Settings, problems: &mut Problems) {
+    for moderator in agent.moderation.iter().filter(|one| !settings.inspection.has(**one)) {
+        let cause = format!("add `{}` under `inspection` in proxy.yaml", moderator.name());
+        problems.add(&agent.moderation.source, cause);
+    }
+    if agent.placeholders && agent.redact.is_empty() {
+        problems.add(&agent.source, "`placeholders` needs a list under `redact`");
     }
 }
 

@@ -1,13 +1,17 @@
 //! An answer that comes whole.
 
+use std::sync::Arc;
+
 use chaperone_call::json::{self, JsonError, Kind, Node};
 use chaperone_detect::private::Kinds;
+use chaperone_detect::redact::Placeholders;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::fields::{each, text};
 use super::function::{Hearing, MAX_CALLS};
-use super::{Api, Judge, Meter, Usage, chat, gemini, mask, messages, responses};
+use super::mask::Mask;
+use super::{Api, Judge, Meter, Usage, chat, gemini, messages, responses};
 use crate::coding::CodingError;
 use crate::splice::Splice;
 use crate::sse::SseError;
@@ -37,6 +41,8 @@ pub struct Rules<J> {
     pub judge: Option<J>,
     /// What is masked in the model's prose.
     pub mask: Kinds,
+    /// What is put back in its prose and its calls, before they are judged.
+    pub placeholders: Arc<Placeholders>,
     /// Keeps the chunk with the usage from an agent that did not ask for it and may trip on it.
     pub hides_usage: bool,
 }
@@ -60,12 +66,14 @@ pub async fn read_answer(
         Ok(root) => meter.observe(api, root),
         Err(_) => meter.saw_bytes(body.len()),
     }
-    if rules.judge.is_none() && rules.mask.is_empty() {
+    let mask = Mask::new(api, rules.mask, rules.placeholders);
+    if rules.judge.is_none() && mask.is_none() {
         return Ok(None);
     }
     let (root, mut splice) = (root?, Splice::default());
-    if !rules.mask.is_empty() {
-        mask::whole(api, &root, rules.mask, &mut splice);
+    if let Some(mut mask) = mask {
+        mask.whole(body, &root, &mut splice);
+        meter.masked = mask.counts();
     }
     let masked = (!splice.is_empty()).then(|| splice.apply(body));
     let Some(hearing) = rules.judge.map(Hearing::new) else { return Ok(masked) };

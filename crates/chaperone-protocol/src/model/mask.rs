@@ -1,83 +1,101 @@
-//! Personal data taken out of a model's prose, wherever a stream splits it.
+//! Personal data taken out of a model's prose, and placeholders put back in its prose and its
+//! calls, wherever a stream splits them.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod places;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use chaperone_call::json::Node;
 use chaperone_detect::private::{self, Kinds};
+use chaperone_detect::redact::{Counts, Placeholders, Redactor};
 
-use super::fields::{count, each, first, given, members, text};
+use self::places::{Place, Slot, Written, delta};
+use super::fields::{count, members, raw};
 use super::{AnswerError, Api};
-use crate::splice::{Splice, quote};
+use crate::splice::Splice;
 use crate::sse::Event;
 
 /// How many texts of one answer may be unfinished at once.
-const MAX_OPEN_TEXTS: usize = 256;
+const MAX_OPEN_TEXTS: usize = 1024;
 
-/// A choice, block or item, and a text within it.
-type Place = (u64, u64);
-
-/// The prose in an answer or in one event.
-#[derive(Default)]
-struct Prose<'n, 'a> {
-    whole: Vec<&'n Node<'a>>,
-    pieces: Vec<(Place, &'n Node<'a>)>,
-    /// The choices, blocks or items whose texts end here.
-    ended: BTreeSet<u64>,
-}
-
-/// Masks an answer that comes whole.
-pub fn whole(api: Api, answer: &Node<'_>, kinds: Kinds, splice: &mut Splice) {
-    let Prose { whole, pieces, .. } = Prose::of(api, answer);
-    for node in whole.into_iter().chain(pieces.into_iter().map(|(_, node)| node)) {
-        replace(splice, node, &masked(node.as_str().unwrap_or_default(), kinds));
-    }
-}
-
-/// Holds back the end of each text of a stream until it can be no part of a finding.
+/// Holds back the end of each text of a stream until it can be no part of a finding or a mark.
 pub struct Mask {
     api: Api,
-    kinds: Kinds,
+    editor: Editor,
     open: BTreeMap<Place, Open>,
     /// How many events were put in, by which the numbers of the later ones move.
     added: u64,
 }
 
+struct Editor {
+    redactor: Redactor<'static>,
+    placeholders: Arc<Placeholders>,
+}
+
 struct Open {
     held: String,
+    /// The text's first character that is not a space.
+    opening: Option<char>,
     /// The fields that each of this text's events repeats.
     envelope: String,
 }
 
 impl Mask {
-    pub fn new(api: Api, kinds: Kinds) -> Self {
-        Self { api, kinds, open: BTreeMap::new(), added: 0 }
+    /// `None` if there is nothing to take out or put back.
+    pub fn new(api: Api, kinds: Kinds, placeholders: Arc<Placeholders>) -> Option<Self> {
+        (!kinds.is_empty() || !placeholders.is_empty()).then(|| {
+            let editor = Editor { redactor: Redactor::built_in(kinds), placeholders };
+            Self { api, editor, open: BTreeMap::new(), added: 0 }
+        })
     }
 
-    /// Masks one event's data. Gives the events that must go before it, with the ends of texts.
+    pub fn counts(&self) -> Counts {
+        self.editor.redactor.counts.clone()
+    }
+
+    /// Edits an answer that comes whole.
+    pub fn whole(&mut self, body: &[u8], answer: &Node<'_>, splice: &mut Splice) {
+        let Written { whole, pieces, .. } = Written::of(self.api, answer);
+        for (slot, node) in
+            whole.into_iter().chain(pieces.into_iter().map(|((_, slot), node)| (slot, node)))
+        {
+            self.editor.node(body, slot, node, splice);
+        }
+    }
+
+    /// Edits one event's data. Gives the events that must go before it, with the ends of texts.
     pub fn apply(
         &mut self,
         body: &[u8],
         data: &Node<'_>,
         splice: &mut Splice,
     ) -> Result<Vec<Event>, AnswerError> {
-        let Prose { whole, pieces, ended } = Prose::of(self.api, data);
-        for node in whole {
-            replace(splice, node, &masked(node.as_str().unwrap_or_default(), self.kinds));
-        }
+        let Written { whole, pieces, ended } = Written::of(self.api, data);
+        // In a stream a whole text repeats its pieces, whose findings have been counted.
+        let counts = self.counts();
+        whole.into_iter().for_each(|(slot, node)| self.editor.node(body, slot, node, splice));
+        self.editor.redactor.counts = counts;
+
         let last: BTreeMap<_, _> =
             pieces.iter().map(|(place, node)| (*place, node.span.start)).collect();
-        for (place, node) in pieces {
+        for (place @ (index, slot), node) in pieces {
             let envelope =
                 |name: &str| matches!(name, "id" | "object" | "created" | "model" | "item_id");
             let open = self.open.entry(place).or_insert_with(|| Open {
                 held: String::new(),
+                opening: None,
                 envelope: members(body, data, envelope),
             });
-            open.held += node.as_str().unwrap_or_default();
-            let ends = ended.contains(&place.0) && last.get(&place) == Some(&node.span.start);
-            let ready =
-                if ends { open.held.len() } else { private::settled(&open.held, self.kinds) };
-            replace(splice, node, &masked(open.held.drain(..ready).as_str(), self.kinds));
+            let piece = node.as_str().unwrap_or_default();
+            open.held += piece;
+            open.opening = open.opening.or_else(|| opening(piece));
+            let ends = ended.contains(&index) && last.get(&place) == Some(&node.span.start);
+            let ready = if ends { open.held.len() } else { self.editor.settled(slot, &open.held) };
+            let edited = self.editor.text(slot, open.opening, open.held.drain(..ready).as_str());
+            if edited != piece {
+                splice.replace_with_string(node, &edited);
+            }
             if self.open.len() > MAX_OPEN_TEXTS {
                 return Err(AnswerError::Irregular("it writes too many texts at once"));
             }
@@ -97,125 +115,52 @@ impl Mask {
     }
 
     fn close(&mut self, has_ended: impl Fn(u64) -> bool, number: u64) -> Vec<Event> {
-        let (api, kinds) = (self.api, self.kinds);
         let ended = self.open.extract_if(.., |(index, _), _| has_ended(*index));
         let rest = ended.filter(|(_, open)| !open.held.is_empty());
-        rest.map(|(place, open)| {
+        rest.map(|(place @ (_, slot), open)| {
             let number = number.saturating_add(self.added);
             self.added += 1;
-            delta(api, place, &open.envelope, &masked(&open.held, kinds), number)
+            let text = self.editor.text(slot, open.opening, &open.held);
+            delta(self.api, place, &open.envelope, &text, number)
         })
         .collect()
     }
 }
 
-impl<'n, 'a> Prose<'n, 'a> {
-    fn of(api: Api, data: &'n Node<'a>) -> Self {
-        let mut prose = Self::default();
-        match api {
-            Api::ChatCompletions => each(data, "choices").for_each(|choice| prose.choice(choice)),
-            Api::Responses => prose.response(data),
-            Api::Messages => prose.message(data),
-            _ => each(data, "candidates").for_each(|candidate| prose.candidate(candidate)),
-        }
-        prose
+impl Editor {
+    fn settled(&self, slot: Slot, text: &str) -> usize {
+        let masked = match slot {
+            Slot::Prose(_) => private::settled(text, self.redactor.kinds()),
+            _ => text.len(),
+        };
+        self.placeholders.settled(text.get(..masked).unwrap_or_default())
     }
 
-    fn choice(&mut self, choice: &'n Node<'a>) {
-        let index = count(choice, "index").unwrap_or(0);
-        self.parts(given(choice, "message"));
-        self.piece((index, 0), given(choice, "delta").and_then(|delta| delta.get("content")));
-        self.ended.extend((!text(choice, "finish_reason").is_empty()).then_some(index));
-    }
-
-    fn response(&mut self, data: &'n Node<'a>) {
-        let index = count(data, "output_index").unwrap_or(0);
-        match text(data, "type") {
-            "response.output_text.delta" => {
-                self.piece((index, count(data, "content_index").unwrap_or(0)), data.get("delta"));
+    /// Masks first, so that the agent does get back what it sent itself.
+    fn text(&mut self, slot: Slot, opening: Option<char>, text: &str) -> String {
+        match slot {
+            Slot::Prose(_) => {
+                self.placeholders.restore(&self.redactor.prose(text), opening == Some('{'))
             }
-            "response.output_text.done" | "response.output_item.done" => {
-                _ = self.ended.insert(index)
-            }
-            _ => {}
+            Slot::Arguments(_) => self.placeholders.restore(text, true),
+            Slot::Input(_) => self.placeholders.restore(text, false),
         }
-        let texts = each(data, "part")
-            .chain([data])
-            .filter(|part| text(part, "type").contains("output_text"));
-        self.whole.extend(texts.filter_map(|part| part.get("text")));
-        let items =
-            each(given(data, "response").unwrap_or(data), "output").chain(each(data, "item"));
-        self.parts(items.filter(|item| text(item, "type") == "message"));
     }
 
-    fn message(&mut self, data: &'n Node<'a>) {
-        let index = count(data, "index").unwrap_or(0);
-        self.parts([given(data, "message").unwrap_or(data)]);
-        let block = given(data, "delta").or_else(|| given(data, "content_block"));
-        self.piece((index, 0), block.and_then(|block| block.get("text")));
-        self.ended.extend((text(data, "type") == "content_block_stop").then_some(index));
-    }
-
-    fn candidate(&mut self, candidate: &'n Node<'a>) {
-        let index = count(candidate, "index").unwrap_or(0);
-        for part in each(candidate, "content").flat_map(|content| each(content, "parts")) {
-            let is_thought = given(part, "thought").and_then(Node::as_bool) == Some(true);
-            self.piece((index, is_thought.into()), part.get("text"));
+    fn node(&mut self, body: &[u8], slot: Slot, node: &Node<'_>, splice: &mut Splice) {
+        let text = match (node.as_str(), slot) {
+            (Some(text), _) => text,
+            (None, Slot::Arguments(_)) => raw(body, node),
+            (None, _) => return,
+        };
+        match self.text(slot, opening(text), text) {
+            edited if edited == text => {}
+            edited if node.as_str().is_some() => splice.replace_with_string(node, &edited),
+            edited => splice.replace(node.span.clone(), edited),
         }
-        self.ended.extend(first(candidate, "finishReason").map(|_| index));
-    }
-
-    fn parts(&mut self, messages: impl IntoIterator<Item = &'n Node<'a>>) {
-        let parts = messages.into_iter().flat_map(|message| each(message, "content"));
-        self.whole.extend(parts.map(|part| part.get("text").unwrap_or(part)));
-    }
-
-    fn piece(&mut self, place: Place, node: Option<&'n Node<'a>>) {
-        self.pieces.extend(node.filter(|node| node.as_str().is_some()).map(|node| (place, node)));
     }
 }
 
-/// An event that adds `prose` to the text at a place.
-fn delta(api: Api, (index, within): Place, envelope: &str, prose: &str, number: u64) -> Event {
-    let prose = quote(prose);
-    let (name, fields) = match api {
-        Api::ChatCompletions => (
-            None,
-            format!(
-                r#""choices":[{{"index":{index},"delta":{{"content":{prose}}},"finish_reason":null}}]"#
-            ),
-        ),
-        Api::Responses => (
-            Some("response.output_text.delta"),
-            format!(
-                r#""sequence_number":{number},"output_index":{index},"content_index":{within},"logprobs":[],"delta":{prose}"#
-            ),
-        ),
-        Api::Messages => (
-            Some("content_block_delta"),
-            format!(r#""index":{index},"delta":{{"type":"text_delta","text":{prose}}}"#),
-        ),
-        _ => {
-            let thought = if within == 1 { r#","thought":true"# } else { "" };
-            let content = format!(r#"{{"role":"model","parts":[{{"text":{prose}{thought}}}]}}"#);
-            (None, format!(r#""candidates":[{{"index":{index},"content":{content}}}]"#))
-        }
-    };
-    let kind = name.map(|name| format!(r#""type":"{name}","#)).unwrap_or_default();
-    Event::new(name, None, format!("{{{kind}{envelope}{fields}}}").as_bytes())
-}
-
-fn masked(prose: &str, kinds: Kinds) -> String {
-    let (mut masked, mut copied) = (String::new(), 0);
-    for found in private::find(prose, kinds) {
-        masked.extend([prose.get(copied..found.span.start).unwrap_or_default(), found.kind.mark()]);
-        copied = found.span.end;
-    }
-    masked + prose.get(copied..).unwrap_or_default()
-}
-
-fn replace(splice: &mut Splice, node: &Node<'_>, prose: &str) {
-    if node.as_str().is_some_and(|written| written != prose) {
-        splice.replace_with_string(node, prose);
-    }
+fn opening(text: &str) -> Option<char> {
+    text.trim_start().chars().next()
 }

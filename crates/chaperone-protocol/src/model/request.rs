@@ -2,12 +2,13 @@
 
 use chaperone_call::json::{self, Kind, Node};
 use chaperone_call::{Control, Params, Refusal, Said, Value};
-use chaperone_detect::private::Kinds;
+use chaperone_detect::document::Document;
 
-use super::fields::{each, first, given, has_two_spellings, is_spelling_of};
+use super::fields::{each, first, given, has_two_spellings, is_spelling_of, raw};
 use super::history::History;
+use super::texts::{self, Piece};
 use super::tokens::InputSize;
-use super::{Api, Provider, Route, chat, gemini, messages, redact, responses};
+use super::{Api, Provider, Route, chat, gemini, instructions, messages, responses};
 use crate::splice::Splice;
 
 /// The fields that decide what a call costs and how its answer is read. A server that ignores
@@ -47,8 +48,7 @@ impl<'a> Request<'a> {
             Api::Models => return Err(Refusal::malformed("a request for models has no body")),
             _ => body,
         };
-        let root = json::parse(body)
-            .map_err(|error| Refusal::malformed(format!("the body cannot be read: {error}")))?;
+        let root = parse(body)?;
         if !matches!(root.kind, Kind::Object(_)) {
             return Err(Refusal::malformed("the body is not a JSON object"));
         }
@@ -140,10 +140,39 @@ impl<'a> Request<'a> {
         self.route.api == Api::ChatCompletions && self.streams() && asks != Some(true)
     }
 
-    pub fn redact(&self, splice: &mut Splice, kinds: Kinds) {
-        if !kinds.is_empty() {
-            redact::request(self.body, &self.root, kinds, splice);
+    /// The JSON values that hold the text which it sends to the model.
+    pub fn texts(&self) -> Vec<Document<'a>> {
+        self.text_nodes().into_iter().map(|node| Document::json(raw(self.body, node))).collect()
+    }
+
+    /// The body with the edits made to its [`Request::texts`], and with standing instructions.
+    /// `None` if that changes nothing.
+    pub fn rewritten(
+        &self,
+        texts: &[Document<'_>],
+        standing: Option<&str>,
+    ) -> Result<Option<Vec<u8>>, Refusal> {
+        let mut splice = Splice::default();
+        let nodes = if texts.is_empty() { Vec::new() } else { self.text_nodes() };
+        for (node, text) in nodes.into_iter().zip(texts) {
+            text.edited().into_iter().for_each(|edited| splice.replace(node.span.clone(), edited));
         }
+        let edited = (!splice.is_empty()).then(|| splice.apply(self.body));
+        let Some(standing) = standing else { return Ok(edited) };
+        // A second step, since they may go inside a text that has just been replaced.
+        let (body, mut splice) = (edited.as_deref().unwrap_or(self.body), Splice::default());
+        instructions::add(self.route.api, &parse(body)?, standing, &mut splice)?;
+        Ok((!splice.is_empty()).then(|| splice.apply(body)).or(edited))
+    }
+
+    fn text_nodes(&self) -> Vec<&Node<'a>> {
+        let mut nodes = Vec::new();
+        texts::visit(&self.root, &mut |piece| {
+            if let Piece::Text(node) | Piece::Data(node) = piece {
+                nodes.push(node);
+            }
+        });
+        nodes
     }
 
     /// Gives the request an output limit, and makes its stream tell its usage.
@@ -225,6 +254,11 @@ impl<'a> Request<'a> {
         }
         Ok(())
     }
+}
+
+fn parse(body: &[u8]) -> Result<Node<'_>, Refusal> {
+    json::parse(body)
+        .map_err(|error| Refusal::malformed(format!("the body cannot be read: {error}")))
 }
 
 fn whole(object: &Node<'_>, name: &'static str) -> Result<Option<u64>, Refusal> {

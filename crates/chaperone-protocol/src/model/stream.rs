@@ -1,6 +1,7 @@
 //! An answer that comes in pieces. What needs no change is passed on byte for byte.
 
 use chaperone_call::json::{self, Node};
+use chaperone_detect::redact::Counts;
 use serde_json::json;
 
 use super::answer::parse_object;
@@ -53,8 +54,8 @@ impl<J: Judge> Stream<J> {
             Api::Messages => Filter::Messages(Default::default()),
             _ => Filter::Gemini(Default::default()),
         };
-        let Rules { judge, mask, hides_usage } = rules;
-        let mask = (!mask.is_empty()).then(|| Mask::new(api, mask));
+        let Rules { judge, mask, placeholders, hides_usage } = rules;
+        let mask = Mask::new(api, mask, placeholders);
         let checks = judge.map(|judge| (filter, Hearing::new(judge)));
         let meter = Meter::default();
         Self { api, reader, meter, checks, mask, hides_usage, max_held_bytes, held_bytes: 0 }
@@ -62,6 +63,11 @@ impl<J: Judge> Stream<J> {
 
     pub fn meter(&self) -> &Meter {
         &self.meter
+    }
+
+    /// What has been masked in the prose so far.
+    pub fn masked(&self) -> Counts {
+        self.mask.as_ref().map(Mask::counts).unwrap_or_default()
     }
 
     /// Goes on measuring for an agent that has left, but uses none of its rates or approvals.
@@ -221,14 +227,17 @@ impl<J: Judge> Stream<J> {
     async fn item(&mut self, item: array::Item, out: &mut Vec<u8>) -> Result<(), AnswerError> {
         let (data, mut splice) = (json::parse(&item.json)?, Splice::default());
         self.meter.observe(self.api, &data);
-        if let Some((Filter::Gemini(filter), hearing)) = &mut self.checks {
-            filter.filter(&item.json, &data, &mut splice, hearing).await?;
-        }
         let before = self.mask.as_mut().map(|mask| mask.apply(&item.json, &data, &mut splice));
         let before = before.transpose()?.unwrap_or_default();
+        let mut edited = splice.apply(&item.json);
+        if let Some((Filter::Gemini(filter), hearing)) = &mut self.checks {
+            let mut splice = Splice::default();
+            filter.filter(&edited, &json::parse(&edited)?, &mut splice, hearing).await?;
+            edited = splice.apply(&edited);
+        }
         out.extend_from_slice(&item.lead);
         out.extend(before.iter().flat_map(|chunk| chunk.data().bytes().chain(*b",")));
-        out.extend_from_slice(&splice.apply(&item.json));
+        out.extend_from_slice(&edited);
         Ok(())
     }
 

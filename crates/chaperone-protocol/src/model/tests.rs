@@ -35,7 +35,12 @@ impl NoPaying {
 }
 
 fn checked(judge: &mut NoPaying) -> Rules<&mut NoPaying> {
-    Rules { judge: Some(judge), mask: Default::default(), hides_usage: false }
+    Rules {
+        judge: Some(judge),
+        mask: Default::default(),
+        placeholders: Default::default(),
+        hides_usage: false,
+    }
 }
 
 const NOTICE: &str = "[Chaperone refused the call to pay (agent_identity): no grant.]";

@@ -1,6 +1,7 @@
 //! What a call used, as the provider tells it or as far as it can be seen.
 
 use chaperone_call::json::Node;
+use chaperone_detect::redact::Counts;
 
 use super::fields::{count, first};
 use super::tokens::BYTES_PER_TOKEN;
@@ -61,6 +62,8 @@ pub struct Meter {
     pub closed: bool,
     /// Whether the provider declined because of the content.
     pub declined: bool,
+    /// What was masked in the prose.
+    pub masked: Counts,
 }
 
 impl Meter {

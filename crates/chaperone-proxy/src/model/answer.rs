@@ -46,6 +46,7 @@ impl<'a> Allowed<'a> {
             }
             None => Box::pin(self.whole(exchange, answer, head, &mut meter)).await,
         };
+        self.engine.count_redacted(self.caller, &meter.masked);
         (Outcome { spend, is_provider_refusal: meter.declined, ..answer.outcome() }, ending)
     }
 
@@ -116,6 +117,7 @@ impl<'a> Allowed<'a> {
         Rules {
             judge: caller.agent.check_functions.then_some(Functions { engine, caller }),
             mask: self.permit.operation.returns.redact,
+            placeholders: self.plan.placeholders.clone(),
             hides_usage: self.plan.hides_usage,
         }
     }

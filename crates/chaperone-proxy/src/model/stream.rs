@@ -51,6 +51,7 @@ pub(super) async fn relay(
     }
 
     meter.clone_from(pump.stream.meter());
+    meter.masked = pump.stream.masked();
     let spend = match &failure {
         // The provider stopped by itself, so it has written no more than was seen.
         None | Some(Failure::Broken(_) | Failure::Unreadable(AnswerError::CutShort)) => {

@@ -1,9 +1,9 @@
 use chaperone_detect::private::{Kind, Kinds};
+use chaperone_detect::redact::Redactor;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::splice::Splice;
 
 fn kinds() -> Kinds {
     [Kind::Email, Kind::Ssn].into_iter().collect()
@@ -11,9 +11,10 @@ fn kinds() -> Kinds {
 
 fn redacted(body: &str) -> String {
     let route = Route::find(Provider::Anthropic, "POST", "/v1/messages").unwrap();
-    let mut splice = Splice::default();
-    Request::read(&route, "", body.as_bytes()).unwrap().redact(&mut splice, kinds());
-    String::from_utf8(splice.apply(body.as_bytes())).unwrap()
+    let request = Request::read(&route, "", body.as_bytes()).unwrap();
+    let mut texts = request.texts();
+    texts.iter_mut().for_each(|text| Redactor::built_in(kinds()).redact(text));
+    String::from_utf8(request.rewritten(&texts, None).unwrap().unwrap()).unwrap()
 }
 
 #[test]
@@ -31,7 +32,12 @@ fn a_chunk_that_ends_an_array_without_text_has_the_held_text_put_before_it() {
         chunk(json!({"content": {"parts": [{"text": "ann@example.org"}]}})),
         chunk(json!({"finishReason": "STOP"}))
     ]);
-    let rules = Rules::<&mut NoPaying> { judge: None, mask: kinds(), hides_usage: false };
+    let rules = Rules::<&mut NoPaying> {
+        judge: None,
+        mask: kinds(),
+        placeholders: Default::default(),
+        hides_usage: false,
+    };
     let (mut stream, mut out) =
         (Stream::new(Api::GenerateContent, Framing::JsonArray, 999, rules), Vec::new());
     now(stream.push(array.to_string().as_bytes(), &mut out)).unwrap();
