@@ -1,6 +1,7 @@
 use std::cell::Cell;
 use std::fmt;
 use std::io;
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -11,7 +12,7 @@ use serde::Serialize;
 
 use crate::files::Lock;
 use crate::log::Log;
-use crate::{AuditError, Kind, Receipt, fields};
+use crate::{AuditError, Kind, Receipt, Stored, Tail, fields, history};
 
 const WRITE_EVERY: Duration = Duration::from_millis(10);
 const CHECK_FILE_EVERY: Duration = Duration::from_millis(100);
@@ -107,6 +108,22 @@ impl Audit {
     pub fn recent(&self, limit: usize) -> Vec<String> {
         let lines = self.0.log.recent(limit).into_iter();
         lines.filter_map(|line| String::from_utf8(line).ok()).collect()
+    }
+
+    /// Visits the records whose `seq` is below `before`, newest first, until `visit` breaks.
+    /// It reads the files, so it blocks.
+    pub fn history(
+        &self,
+        before: u64,
+        visit: impl FnMut(Stored<'_>) -> ControlFlow<()>,
+    ) -> io::Result<ControlFlow<()>> {
+        write_unawaited(&self.0.log);
+        history::backwards(&self.0.log.dir, before, visit)
+    }
+
+    /// Gives the records that reach the files from now on.
+    pub fn tail(&self) -> io::Result<Tail> {
+        Tail::at_end(&self.0.log.dir)
     }
 }
 

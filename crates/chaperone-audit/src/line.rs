@@ -106,6 +106,19 @@ impl<'a> Line<'a> {
     }
 }
 
+/// The `seq` and `kind` that a line begins with.
+pub(crate) fn label(bytes: &[u8]) -> Option<(u64, &str)> {
+    let (FORMAT, rest) = leading_number(bytes, br#"{"v":"#)? else { return None };
+    let (seq, rest) = leading_number(rest, br#","seq":"#)?;
+    let kind = rest.strip_prefix(br#","kind":""#)?.split(|byte| *byte == b'"').next()?;
+    Some((seq, str::from_utf8(kind).ok()?))
+}
+
+/// Whether a line ends as a record does.
+pub(crate) fn is_whole(bytes: &[u8]) -> bool {
+    bytes.strip_suffix(b"}").and_then(|rest| trailing_digest(rest, br#","hash":""#)).is_some()
+}
+
 fn digest(bytes: &[u8]) -> Digest {
     let mut hex = [0; 64];
     hex.copy_from_slice(blake3::hash(bytes).to_hex().as_bytes());

@@ -29,7 +29,7 @@ pub struct Receipt {
 }
 
 pub(crate) struct Log {
-    dir: PathBuf,
+    pub dir: PathBuf,
     chain: Mutex<Chain>,
     output: Mutex<Output>,
     /// The last record that the operating system has.

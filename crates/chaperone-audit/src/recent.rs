@@ -21,12 +21,15 @@ impl Recent {
         self.lengths.push_back(line.len());
     }
 
-    /// Newest first.
-    pub fn latest(&mut self, limit: usize) -> Vec<Vec<u8>> {
-        let mut bytes = &*self.bytes.make_contiguous();
+    /// Newest first. Calls wait meanwhile, so it touches only the lines that are asked for.
+    pub fn latest(&self, limit: usize) -> Vec<Vec<u8>> {
+        let (mut older, mut newer) = self.bytes.as_slices();
         let lengths = self.lengths.iter().rev().take(limit);
-        lengths
-            .filter_map(|length| Some(bytes.split_off(bytes.len() - length..)?.to_vec()))
-            .collect()
+        let take = |length: &usize| {
+            let end = newer.split_off(newer.len().saturating_sub(*length)..)?;
+            let start = older.split_off(older.len() - (length - end.len())..)?;
+            Some([start, end].concat())
+        };
+        lengths.filter_map(take).collect()
     }
 }

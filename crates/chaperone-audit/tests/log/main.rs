@@ -1,5 +1,6 @@
 #![cfg(test)]
 
+mod reading;
 mod resuming;
 mod verifying;
 mod writing;
