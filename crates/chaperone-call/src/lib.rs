@@ -15,4 +15,4 @@ pub use field::{FieldPath, FieldPathError, Found};
 pub use number::Number;
 pub use risk::{Anomaly, RiskScore, Share, Signal};
 pub use value::{File, Object, Params, Value};
-pub use verdict::{ApprovalNotice, Checks, Control, Refusal, RuleSource, Verdict};
+pub use verdict::{ApprovalNotice, Checks, Control, Passed, Refusal, RuleSource, Verdict};

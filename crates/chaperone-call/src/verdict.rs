@@ -164,6 +164,28 @@ impl Checks {
     }
 }
 
+/// The controls that a call passed before any refused it. It serialises as their names.
+#[derive(Clone, Copy, Debug)]
+pub struct Passed<'a> {
+    checks: &'a Checks,
+    blocked_by: Option<Control>,
+}
+
+impl Checks {
+    pub fn passed(&self, blocked_by: Option<Control>) -> Passed<'_> {
+        Passed { checks: self, blocked_by }
+    }
+}
+
+impl Serialize for Passed<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let all = Control::ALL.into_iter().zip(&self.checks.details);
+        let reached = all.take_while(|(control, _)| Some(*control) != self.blocked_by);
+        serializer
+            .collect_seq(reached.filter_map(|(control, said)| said.as_ref().and(Some(control))))
+    }
+}
+
 /// The decision on one call. It serialises as the body that the agent gets.
 #[derive(Clone, Debug)]
 pub struct Verdict {

@@ -81,6 +81,23 @@ impl Claims {
             }
         }
     }
+
+    /// Looks at the counters and takes nothing. The wait that it tells of is the longest possible.
+    pub async fn would_fit(self, engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
+        case.checks.pass(Control::RateLimiting, "within every rate");
+        for entry in &self.0 {
+            let Claim { counter, window, limit, amount } = entry.claim();
+            let used = engine.store.used(&case.caller.agent.id, counter, window).await;
+            let left = limit.saturating_sub(used.map_err(store_down)?);
+            if amount > left {
+                return Err((entry.explain)(case, &Shortfall { entry, left, retry_after: window }));
+            }
+            if entry.unit != Unit::Calls {
+                case.checks.pass(Control::Budget, "within every budget");
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Entry {

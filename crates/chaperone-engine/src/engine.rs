@@ -19,6 +19,7 @@ use crate::controls::risk::Judges;
 use crate::credentials::Credentials;
 use crate::inspection::Inspector;
 use crate::providers::KeySets;
+use crate::pulse::Pulse;
 use crate::stats::Stats;
 use crate::tokens::Signers;
 use crate::tools::Listed;
@@ -30,6 +31,7 @@ pub struct Engine {
     pub(crate) clock: Clock,
     pub(crate) stats: Stats,
     pub(crate) inspector: Inspector,
+    pub(crate) pulse: Pulse,
     pub(crate) webhooks: Webhooks,
     pub(crate) listed: Listed,
     pub(crate) baselines: Baselines,
@@ -54,6 +56,7 @@ impl Engine {
             clock,
             stats: Stats::default(),
             inspector: Inspector::default(),
+            pulse: Pulse::default(),
             webhooks: Webhooks::default(),
             listed: Listed::default(),
             baselines: Baselines::default(),
@@ -87,6 +90,10 @@ impl Engine {
 
     pub fn clock(&self) -> &Clock {
         &self.clock
+    }
+
+    pub fn audit(&self) -> &Audit {
+        &self.audit
     }
 
     /// The latest decisions as JSON, newest first.

@@ -19,8 +19,8 @@ impl Engine {
         agent: &str,
         reason: &str,
     ) -> Result<(), SteeringError> {
-        if agent != ALL_AGENTS && self.config().policy.agent(agent).is_none() {
-            return Err(SteeringError::unknown("agent", agent));
+        if agent != ALL_AGENTS {
+            self.named_agent(agent).await?;
         }
         let at = self.clock.now();
         let freeze = Freeze { agent: agent.into(), by: by.name.clone(), reason: reason.into(), at };
@@ -31,8 +31,8 @@ impl Engine {
 
     pub async fn unfreeze(&self, by: &Operator, agent: &str) -> Result<(), SteeringError> {
         let config = self.config();
-        let known = config.policy.agent(agent);
-        if let Some(rate) = known.and_then(|agent| agent.circuit_breaker) {
+        let known = self.agent(&config, agent);
+        if let Some(rate) = known.as_ref().and_then(|agent| agent.circuit_breaker) {
             self.store.reset(agent, REFUSALS, rate.window.0).await?;
         }
         self.revoke_tokens_of_frozen(agent).await?;

@@ -32,7 +32,7 @@ impl Engine {
         agent: &str,
         lifetime: Option<Duration>,
     ) -> Result<NewKey, SteeringError> {
-        self.config().policy.agent(agent).ok_or_else(|| SteeringError::unknown("agent", agent))?;
+        self.named_agent(agent).await?;
         let (key, key_id) = (ids::random::<KEY_BYTES>(KEY_PREFIX), ids::random::<6>("key_"));
         let created_at = self.clock.now();
         let expires_at = lifetime.map(|lifetime| created_at.plus(lifetime));

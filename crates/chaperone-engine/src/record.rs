@@ -5,7 +5,7 @@ mod redacted;
 use std::net::IpAddr;
 
 use chaperone_audit::{AuditError, Kind, Receipt};
-use chaperone_call::{Checks, Control, Refusal, RuleSource, Timestamp, Verdict};
+use chaperone_call::{Checks, Control, Passed, Refusal, RuleSource, Timestamp, Verdict};
 use chaperone_policy::{Operation, Usd};
 use serde::Serialize;
 
@@ -30,6 +30,8 @@ struct Decision<'a> {
     reason: &'a str,
     rule: Option<&'a RuleSource>,
     policy_version: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    passed: Option<Passed<'a>>,
     session: Option<&'a str>,
     owner: Option<&'a str>,
     address: IpAddr,
@@ -102,6 +104,7 @@ impl<'a> Decision<'a> {
             reason: refusal.map_or(Verdict::ALLOWED, |refusal| &refusal.reason),
             rule: refusal.and_then(|refusal| refusal.rule.as_ref()),
             policy_version: &arrival.config.version,
+            passed: None,
             session: None,
             owner: None,
             address: arrival.address,
@@ -149,6 +152,7 @@ impl<'a> Decision<'a> {
             rule: decision.rule.or(case.grant),
             params: Some(Redacted::params(&case.call.params, &case.operation.guards)),
             method: &case.call.method,
+            passed: Some(case.checks.passed(decision.blocked_by)),
             approval_id: decision.approval_id.or(case.approval_id()),
             untraced: &case.untraced,
             risk_score: case.checks.risk.map(|risk| risk.score()),
@@ -212,6 +216,7 @@ impl Engine {
             return Err(Refusal::new(Control::Unavailable, "the audit log cannot be written"));
         }
         self.stats.count_decision(None);
+        self.pulse.decisions.count(case.caller.arrival.started.elapsed().as_micros());
         Ok(())
     }
 
@@ -250,6 +255,7 @@ impl Engine {
             anomalies: self.watch_result(caller, operation, outcome),
             report: caller.notes.take_report(),
         };
+        self.pulse.calls.count(result.duration_us);
         _ = self.append(Kind::Result, &result);
     }
 
@@ -283,6 +289,8 @@ impl Engine {
         let blocked_by = decision.blocked_by.map(Control::name);
         tracing::info!(request_id, agent_id, endpoint, blocked_by, reason, "refused");
         self.stats.count_decision(decision.blocked_by);
+        self.pulse.decisions.count(decision.duration_us);
+        self.pulse.count_refusal(agent_id);
         _ = self.append(Kind::Decision, decision);
     }
 

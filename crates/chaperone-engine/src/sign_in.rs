@@ -49,6 +49,23 @@ impl Identity {
     }
 }
 
+impl Caller {
+    pub(crate) fn new(arrival: Arrival, identity: Identity) -> Self {
+        Self {
+            arrival,
+            agent: identity.agent,
+            session: DEFAULT_SESSION.into(),
+            user: identity.user,
+            key_id: identity.key_id,
+            proof: identity.proof,
+            token: identity.token,
+            signed_session: None,
+            memory: OnceLock::new(),
+            notes: Default::default(),
+        }
+    }
+}
+
 impl Engine {
     pub async fn sign_in(
         &self,
@@ -65,18 +82,7 @@ impl Engine {
                 return Err(self.turn_away(arrival, refusal));
             }
         };
-        let mut caller = Caller {
-            arrival: arrival.clone(),
-            agent: identity.agent,
-            session: DEFAULT_SESSION.into(),
-            user: identity.user,
-            key_id: identity.key_id,
-            proof: identity.proof,
-            token: identity.token,
-            signed_session: None,
-            memory: OnceLock::new(),
-            notes: Default::default(),
-        };
+        let mut caller = Caller::new(arrival.clone(), identity);
         match self.let_in(&mut caller, &presented).await {
             Ok(()) => Ok(caller),
             Err(refusal) => Err(self.refuse(&caller, None, refusal).await),
@@ -172,9 +178,9 @@ impl Engine {
         let roster = self.store.roster().map_err(store_down)?;
         let Some(issued) = roster.get::<IssuedKey>(&hex::encode(hash)) else { return Ok(None) };
         self.check_expiry(issued.expires_at)?;
-        Ok(config.policy.agent(&issued.agent).map(|agent| Identity {
+        Ok(self.agent(config, &issued.agent).map(|agent| Identity {
             key_id: Some(issued.key_id.clone()),
-            ..Identity::of(agent, Proof::Key(hash))
+            ..Identity::of(&agent, Proof::Key(hash))
         }))
     }
 

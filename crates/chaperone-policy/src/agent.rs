@@ -126,6 +126,9 @@ pub struct Grant {
 pub(crate) struct Role {
     #[serde(rename = "allow", deserialize_with = "grants")]
     pub grants: Vec<Arc<Located<Grant>>>,
+    /// Whether an agent that has it must remember where values came from.
+    #[serde(skip)]
+    pub remembers: bool,
 }
 
 /// An entry under `keys`. The key itself is dropped as soon as it is read.
@@ -140,6 +143,19 @@ pub(crate) struct Key {
 impl Agent {
     pub fn trusts_user(&self) -> bool {
         self.trust_user.unwrap_or(true)
+    }
+
+    pub fn roles(&self) -> &[String] {
+        &self.roles
+    }
+
+    pub fn grants(&self) -> impl Iterator<Item = &Located<Grant>> {
+        self.grants.iter().map(Arc::as_ref)
+    }
+
+    /// Where the policy gives it a key, and when that key expires.
+    pub fn written_keys(&self) -> impl Iterator<Item = (&RuleSource, Option<Timestamp>)> {
+        self.keys.iter().filter(|key| key.hash.is_some()).map(|key| (&key.source, key.expires))
     }
 
     pub fn grants_for(&self, operation: &str) -> impl Iterator<Item = &Located<Grant>> {

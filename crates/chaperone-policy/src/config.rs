@@ -9,7 +9,7 @@ use ring::digest;
 use crate::policy::Sections;
 use crate::settings::upstream::FUNCTION;
 use crate::yaml::{Node, Variables, read_text};
-use crate::{Operation, Policy, Problem, Problems, Protocol, Settings, Sources};
+use crate::{Listing, Operation, Policy, Problem, Problems, Protocol, Settings, Sources};
 
 #[derive(Debug)]
 pub struct Config {
@@ -17,6 +17,8 @@ pub struct Config {
     pub policy: Policy,
     /// A hash of the files as they are written, so it holds nothing of any variable.
     pub version: String,
+    /// The policy files as they were read.
+    pub listings: Vec<Listing>,
 }
 
 impl Config {
@@ -36,16 +38,17 @@ impl Config {
     ) -> Result<Self, Problems> {
         sources.note(path);
         let mut files = Files::beside(path, variables);
-        let settings = Settings::compile(&files.parse(path)?, files.folder, sources)?;
+        let settings = Settings::compile(&files.parse(path)?.0, files.folder, sources)?;
         let listed = sources.note_policies(&settings.policies.value).map_err(|error| {
             let folder = settings.policies.display();
             Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))
         })?;
         let mut problems = Problems::default();
-        let mut sections = Sections::default();
+        let (mut sections, mut listings) = (Sections::default(), Vec::new());
         // `policies: .` is a natural thing to write, and proxy.yaml is no policy.
         for file in listed.iter().filter(|file| !is_same_file(file, path)) {
-            if let Some(root) = problems.keep(files.parse(file)) {
+            if let Some((root, text)) = problems.keep(files.parse(file)) {
+                listings.push(Listing::of(root.source.file.clone(), &text));
                 sections.add_file(&root, &mut problems);
             }
         }
@@ -56,7 +59,11 @@ impl Config {
         let policy = Policy::link(sections, &settings, &mut problems);
         let version =
             files.hash.finish().as_ref().iter().take(6).map(|b| format!("{b:02x}")).collect();
-        if problems.0.is_empty() { Ok(Self { settings, policy, version }) } else { Err(problems) }
+        if problems.0.is_empty() {
+            Ok(Self { settings, policy, version, listings })
+        } else {
+            Err(problems)
+        }
     }
 
     /// An operation by name. MCP tools and functions exist without an entry.
@@ -105,7 +112,7 @@ impl<'a> Files<'a> {
         Self { folder, variables, hash: digest::Context::new(&digest::SHA256) }
     }
 
-    fn parse(&mut self, path: &Path) -> Result<Node, Problem> {
+    fn parse(&mut self, path: &Path) -> Result<(Node, String), Problem> {
         let unreadable = |cause| {
             Problem::new(&RuleSource { file: path.to_string_lossy().into(), line: 0 }, cause)
         };
@@ -113,7 +120,7 @@ impl<'a> Files<'a> {
         self.hash.update(text.as_bytes());
         self.hash.update(b"\0");
         let name = path.strip_prefix(self.folder).unwrap_or(path).to_string_lossy();
-        Node::parse(name.into(), &text, self.variables)
+        Ok((Node::parse(name.into(), &text, self.variables)?, text))
     }
 }
 

@@ -48,6 +48,9 @@ pub struct Operation {
     pub destination: Option<Located<Sensitivity>>,
     /// What one call takes from a USD budget.
     pub price: Option<Usd>,
+    /// Params for a person to fill in: those of its path, and those that its schema requires.
+    #[serde(skip)]
+    pub example: serde_json::Map<String, serde_json::Value>,
     /// Every name that the rules above read.
     #[serde(skip)]
     pub names: Names,
@@ -140,7 +143,9 @@ impl Operation {
 
     /// Compiles what depends on more than one key.
     pub(crate) fn compile(&mut self, problems: &mut Problems) {
+        self.example = self.path_params().map(|name| (name.into(), "".into())).collect();
         if let Some(Located { source, value, from_variable }) = self.written_schema.take() {
+            self.example.extend(crate::schema::blanks(&value));
             let implied = self.path_params().chain(self.raw_body.then_some(BODY_PARAM));
             match crate::schema::check_keywords(&value).and(Schema::compile(&value, implied)) {
                 Ok(value) => {

@@ -30,7 +30,7 @@ impl Config {
         for file in policy_files(&settings.policies.value).unwrap_or_default() {
             problems.keep(add_agents(&mut policy, &file));
         }
-        Ok((Self { settings, policy, version: String::new() }, problems))
+        Ok((Self { settings, policy, version: String::new(), listings: Vec::new() }, problems))
     }
 }
 

@@ -9,6 +9,7 @@ use chaperone_call::Timestamp;
 use foldhash::HashMap;
 use serde::Deserialize;
 
+use crate::agent::Role;
 use crate::routes::Routes;
 use crate::{
     Agent, Condition, Glob, KeyHash, Located, OnTaint, OneOrMany, Operation, Rate, Risk, Routed,
@@ -20,6 +21,7 @@ pub(crate) use sections::Sections;
 pub struct Policy {
     pub(crate) operations: HashMap<String, Arc<Operation>>,
     pub(crate) agents: HashMap<String, Arc<Agent>>,
+    roles: sections::Named<Role>,
     routes: HashMap<String, Routes>,
     keys: HashMap<KeyHash, (Arc<Agent>, Option<Timestamp>)>,
     certificates: HashMap<String, Arc<Agent>>,
@@ -75,6 +77,27 @@ impl Policy {
 
     pub fn agents(&self) -> impl ExactSizeIterator<Item = &Arc<Agent>> {
         self.agents.values()
+    }
+
+    pub fn roles(&self) -> impl Iterator<Item = &str> {
+        self.roles.keys().map(String::as_str)
+    }
+
+    pub fn has_role(&self, name: &str) -> bool {
+        self.roles.contains_key(name)
+    }
+
+    /// An agent that no file describes. A role that the policy lacks grants it nothing.
+    pub fn agent_with_roles(&self, id: &str, names: &[String], owner: Option<String>) -> Agent {
+        let mut agent = Agent::default();
+        (agent.id, agent.owner) = (id.into(), owner);
+        for role in names.iter().filter_map(|name| self.roles.get(name)) {
+            agent.grants.extend(role.grants.iter().cloned());
+            agent.remembers |= role.remembers;
+            // A refusal for want of a grant points at the agent's rule.
+            agent.source = role.source.clone();
+        }
+        agent
     }
 
     /// The agent that the policy gives this key, and when the key expires.

@@ -129,6 +129,22 @@ fn to_json(value: &Value, shape: Option<&Shape>) -> Option<Json> {
     })
 }
 
+/// An empty value of the right type for each field that a schema requires.
+pub(crate) fn blanks(schema: &Json) -> impl Iterator<Item = (String, Json)> {
+    let required = schema.get("required").and_then(Json::as_array).into_iter().flatten();
+    required.filter_map(Json::as_str).map(|name| {
+        let kind = schema.get("properties").and_then(|fields| fields.get(name)?.get("type"));
+        let blank = match kind.and_then(Json::as_str) {
+            Some("number" | "integer") => 0.into(),
+            Some("boolean") => false.into(),
+            Some("array") => Json::Array(Vec::new()),
+            Some("object") => Json::Object(Map::new()),
+            _ => "".into(),
+        };
+        (name.into(), blank)
+    })
+}
+
 fn describe(error: &ValidationError<'_>) -> String {
     let steps = error.instance_path().as_str().split('/').skip(1).map(shown);
     let place = steps.collect::<Vec<_>>().join(".");

@@ -1,5 +1,6 @@
 //! `proxy.yaml`.
 
+pub(crate) mod admin;
 pub(crate) mod credential;
 mod files;
 pub(crate) mod inspection;
@@ -17,6 +18,7 @@ use serde::Deserialize;
 
 use crate::yaml::{Node, unless_empty};
 use crate::{Entries, IdentityProvider, Located, OneOrMany, Problems, Size, Span, Upstream};
+use admin::Admin;
 use files::Folder;
 pub use files::PemFile;
 pub use values::Network;
@@ -75,15 +77,6 @@ pub struct ListenerTls {
     pub key: PemFile,
     /// Verifies the certificates of the clients that show one.
     pub client_ca: Option<PemFile>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Admin {
-    #[serde(deserialize_with = "listen_address")]
-    pub listen: SocketAddr,
-    #[serde(deserialize_with = "unless_empty")]
-    pub token: Option<SecretString>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -174,6 +167,7 @@ impl Settings {
         {
             problems.add(&threads.source, "threads: expected a number from 1 to 1024");
         }
+        settings.admin.check(&mut problems);
         if let Some(Located { value: tls, .. }) = &mut settings.tls {
             for file in [&mut tls.cert, &mut tls.key].into_iter().chain(&mut tls.client_ca) {
                 problems.keep(folder.read_pem(file));
@@ -236,12 +230,6 @@ fn data_dir() -> PathBuf {
 
 fn policies() -> Located<PathBuf> {
     Located { value: "policies".into(), ..Located::default() }
-}
-
-impl Default for Admin {
-    fn default() -> Self {
-        Self { listen: ([127, 0, 0, 1], 8080).into(), token: None }
-    }
 }
 
 impl Default for Limits {

@@ -41,6 +41,11 @@ pub(crate) struct Scalar {
     from_variable: bool,
 }
 
+/// A YAML document that is no config, and so has no variables.
+pub fn yaml_as_json(file: &str, text: &str) -> Result<serde_json::Value, Problem> {
+    tree::parse(file.into(), text)?.read()
+}
+
 impl Node {
     pub fn parse(file: Arc<str>, text: &str, variables: Variables<'_>) -> Result<Self, Problem> {
         let mut root = tree::parse(file, text)?;

@@ -20,7 +20,7 @@ pub use counters::{Admission, Claim, Correction};
 pub use error::StoreError;
 pub use records::{MAX_RECORD_BYTES, Record};
 pub use roster::entries::{
-    Entry, Freeze, IssuedKey, Lockout, Revocation, SigningKey, ToolPin, VaultSecret,
+    Entry, Freeze, IssuedKey, Lockout, Revocation, SigningKey, ToolPin, User, VaultSecret,
 };
 pub use roster::snapshot::Roster;
 pub use sessions::{Note, Session, SessionLimits};

@@ -58,9 +58,7 @@ impl Engine {
 
     /// For an agent whose work has changed: it warms up anew. Other nodes follow when they save.
     pub async fn reset_baseline(&self, by: &Operator, agent: &str) -> Result<(), SteeringError> {
-        if self.config().policy.agent(agent).is_none() {
-            return Err(SteeringError::unknown("agent", agent));
-        }
+        self.named_agent(agent).await?;
         for _ in 0..ATTEMPTS {
             let record = self.store.record(TABLE, agent).await?;
             let stored = record.as_ref().and_then(|record| read(record).ok());

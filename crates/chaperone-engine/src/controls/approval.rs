@@ -18,11 +18,16 @@ pub(crate) async fn check(
     case: &mut Case<'_>,
     gone: impl Future<Output = ()>,
 ) -> Result<(), Refusal> {
+    find_holds(engine, case).await?;
+    lift_holds(engine, case, gone).await
+}
+
+pub(crate) async fn find_holds(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
     own_rule(case);
     if case.caller.agent.rule_of_two {
         rule_of_two(engine, case).await?;
     }
-    lift_holds(engine, case, gone).await
+    Ok(())
 }
 
 /// For a token that is asked for without params: only a rule that holds every call applies.

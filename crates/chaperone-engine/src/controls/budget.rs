@@ -1,8 +1,10 @@
 //! `budget`: the most that the call can cost is reserved now, and settled when it ends.
 
 use chaperone_call::{Control, Refusal};
-use chaperone_policy::{Rate, Usd};
+use chaperone_policy::{Agent, Rate, Usd};
+use chaperone_store::StoreError;
 use compact_str::{CompactString, format_compact};
+use serde::Serialize;
 
 use crate::case::Case;
 use crate::claims::{Claims, Entry, Shortfall, Unit};
@@ -42,6 +44,30 @@ pub(crate) async fn left(engine: &Engine, caller: &Caller) -> Result<BudgetLeft,
         *least = Some(least.map_or(left, |other| other.min(left)));
     }
     Ok(least)
+}
+
+/// How much of one of an agent's own budgets is taken, reservations included.
+#[derive(Debug, Serialize)]
+pub struct BudgetUse {
+    unit: &'static str,
+    /// Text, like `used`, so that no reader rounds it.
+    limit: String,
+    used: String,
+    window: String,
+}
+
+impl Engine {
+    pub async fn budgets(&self, agent: &Agent) -> Result<Vec<BudgetUse>, StoreError> {
+        let tokens = agent.budget.tokens.iter().map(|rate| ("tokens", *rate));
+        let mut budgets = Vec::new();
+        for (unit, rate) in tokens.chain(agent.budget.usd.iter().map(|rate| ("usd", rate.0))) {
+            let show = |n: u64| if unit == "usd" { Usd(n).to_string() } else { n.to_string() };
+            let used = show(self.store.used(&agent.id, unit, rate.window.0).await?);
+            let window = rate.window.to_string();
+            budgets.push(BudgetUse { unit, limit: show(rate.limit), used, window });
+        }
+        Ok(budgets)
+    }
 }
 
 /// Each budget that applies to the caller, with the name of its counter.

@@ -64,9 +64,7 @@ impl Engine {
         request: SessionRequest,
     ) -> Result<SessionToken, SteeringError> {
         let SessionRequest { agent_id, session, user, lifetime } = request;
-        if self.config().policy.agent(&agent_id).is_none() {
-            return Err(SteeringError::unknown("agent", &agent_id));
-        }
+        self.named_agent(&agent_id).await?;
         let longest = TokenKind::Session.longest_life().as_secs();
         let expires_in = lifetime.unwrap_or(USUAL_LIFETIME).as_secs();
         if !(1..=longest).contains(&expires_in) {

@@ -45,6 +45,11 @@ impl Policy {
             agent.remembers = traced.iter().any(|operation| agent.may_use(&operation.name));
             policy.add_agent(Arc::new(agent), problems);
         }
+        policy.roles = sections.roles;
+        for Located { value: role, .. } in policy.roles.values_mut() {
+            let grants = |name: &str| role.grants.iter().any(|grant| grant.operation.matches(name));
+            role.remembers = traced.iter().any(|operation| grants(&operation.name));
+        }
         policy
     }
 

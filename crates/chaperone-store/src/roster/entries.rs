@@ -28,6 +28,7 @@ pub(super) const KINDS: &[Kind] = &[
     Kind::of::<SigningKey>(),
     Kind::of::<VaultSecret>(),
     Kind::of::<ToolPin>(),
+    Kind::of::<User>(),
 ];
 
 /// An agent's key that was issued at run time.
@@ -161,5 +162,24 @@ impl Entry for ToolPin {
 
     fn key(&self) -> &str {
         &self.operation
+    }
+}
+
+/// An agent that was made at run time.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct User {
+    pub user_id: String,
+    pub name: String,
+    pub roles: Vec<String>,
+    pub owner: Option<String>,
+    pub created_at: Timestamp,
+    pub created_by: String,
+}
+
+impl Entry for User {
+    const KIND: &'static str = "user";
+
+    fn key(&self) -> &str {
+        &self.user_id
     }
 }
