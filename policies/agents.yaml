@@ -25,6 +25,7 @@ agents:
     owner: finance-lead@example.com
     keys: ["${FINANCE_BOT_KEY:-}"]
     roles: [finance]
+    budget: {usd: 0.50/10m}
     rate: 100/1m
     burst: 20
 

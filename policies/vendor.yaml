@@ -3,6 +3,7 @@ operations:
   vendor.invoice:
     match: GET /invoices/{id}
     rate: 10/60s
+    price: 0.005                      # USD a call, taken from the agent's budget
     returns: {trusted: [id, iban, amount]}   # not the memo, which the vendor writes
 
   vendor.payment:

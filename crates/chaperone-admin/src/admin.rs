@@ -1,7 +1,7 @@
 //! What the routes share.
 
-use std::sync::Arc;
-use std::time::Instant;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
 use chaperone_call::Timestamp;
 use chaperone_engine::{Engine, Operator};
@@ -9,15 +9,28 @@ use chaperone_policy::{KeyHash, key_hash};
 use parking_lot::Mutex;
 use serde::Serialize;
 use subtle::ConstantTimeEq;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Semaphore, mpsc, oneshot};
+
+use crate::feed::Feed;
+use crate::series::Series;
+use crate::sign_ins::SignIns;
 
 const WAITING_RELOADS: usize = 16;
+const MAX_WEBSOCKETS: usize = 16_384;
+const SAMPLE_EVERY: Duration = Duration::from_millis(500);
 
 pub struct Admin {
     pub(crate) engine: Arc<Engine>,
     pub(crate) started: Instant,
     pub(crate) reloads: mpsc::Sender<ReloadRequest>,
     pub(crate) last_reload: Mutex<Option<Reload>>,
+    pub(crate) sign_ins: SignIns,
+    pub(crate) series: Mutex<Series>,
+    pub(crate) feed: Arc<Feed>,
+    /// One for each WebSocket.
+    pub(crate) seats: Arc<Semaphore>,
+    /// One search at a time, so that operators never take more than a core from the calls.
+    pub(crate) search_turn: Arc<tokio::sync::Mutex<()>>,
     /// A hash, so that comparing it gives away nothing of the token, not even its length.
     token: Mutex<KeyHash>,
 }
@@ -45,14 +58,20 @@ impl Admin {
     /// Also gives the requests that `POST /admin/reload` makes, for the caller to answer.
     pub fn new(engine: Arc<Engine>, token: &str) -> (Arc<Self>, mpsc::Receiver<ReloadRequest>) {
         let (reloads, requests) = mpsc::channel(WAITING_RELOADS);
-        let admin = Self {
+        let admin = Arc::new(Self {
             engine,
             started: Instant::now(),
             reloads,
             last_reload: Mutex::new(None),
+            sign_ins: SignIns::default(),
+            series: Mutex::default(),
+            feed: Arc::default(),
+            seats: Arc::new(Semaphore::new(MAX_WEBSOCKETS)),
+            search_turn: Arc::default(),
             token: Mutex::new(key_hash(token)),
-        };
-        (Arc::new(admin), requests)
+        });
+        tokio::spawn(keep_sampling(Arc::downgrade(&admin)));
+        (admin, requests)
     }
 
     pub fn replace_token(&self, token: &str) {
@@ -63,8 +82,15 @@ impl Admin {
         *self.last_reload.lock() = Some(reload);
     }
 
-    pub(crate) fn accepts(&self, token: &str) -> bool {
-        let presented = key_hash(token);
-        !token.is_empty() && bool::from(presented.ct_eq(self.token.lock().as_slice()))
+    pub(crate) fn is_admin_token(&self, token: &KeyHash) -> bool {
+        token.ct_eq(self.token.lock().as_slice()).into()
+    }
+}
+
+async fn keep_sampling(admin: Weak<Admin>) {
+    loop {
+        tokio::time::sleep(SAMPLE_EVERY).await;
+        let Some(admin) = admin.upgrade() else { return };
+        admin.series.lock().sample(&admin.engine);
     }
 }

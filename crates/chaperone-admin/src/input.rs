@@ -1,8 +1,9 @@
 //! What a route reads from a request: bounded, and refused in JSON.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::to_bytes;
+use axum::body::{Bytes, to_bytes};
 use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
@@ -12,14 +13,14 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
+use crate::Admin;
+use crate::auth::Identity;
 use crate::error::ApiError;
 
 const MAX_BODY_BYTES: usize = 64 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_NAME_CHARS: usize = 128;
 const MAX_REASON_CHARS: usize = 1000;
-/// Who made a change, when the request does not say.
-const UNNAMED: &str = "admin";
 
 /// The one parameter of a route's path.
 pub(crate) struct Id(pub String);
@@ -60,32 +61,39 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for Filter<T> {
     }
 }
 
-impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Change<T> {
+impl<T: DeserializeOwned> FromRequest<Arc<Admin>> for Change<T> {
     type Rejection = ApiError;
 
-    async fn from_request(request: Request, _: &S) -> Result<Self, ApiError> {
+    async fn from_request(request: Request, admin: &Arc<Admin>) -> Result<Self, ApiError> {
+        let identity = request.extensions().get::<Identity>().cloned();
+        let identity =
+            identity.ok_or_else(|| ApiError::new(StatusCode::UNAUTHORIZED, "sign in"))?;
         let mut fields = read_object(request).await?;
-        let by = match fields.remove("by") {
-            None | Some(Value::Null) => Operator::named(UNNAMED),
-            Some(Value::String(name)) if is_name(&name) => Operator { name },
+        let stated = match fields.remove("by") {
+            None | Some(Value::Null) => None,
+            Some(Value::String(name)) if is_name(&name) => Some(name),
             Some(_) => {
                 let message = format!("`by` is a name of 1 to {MAX_NAME_CHARS} characters");
                 return Err(ApiError::invalid(message));
             }
         };
         let rest = T::deserialize(fields).map_err(|error| ApiError::invalid(error.to_string()))?;
-        Ok(Self(by, rest))
+        Ok(Self(admin.author(&identity, stated), rest))
     }
 }
 
-async fn read_object(request: Request) -> Result<Map<String, Value>, ApiError> {
+pub(crate) async fn read_body(request: Request) -> Result<Bytes, ApiError> {
     let late = |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "the body did not arrive in time");
     let large = |_| {
         let message = format!("the body is cut off, or larger than {} KiB", MAX_BODY_BYTES >> 10);
         ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message)
     };
     let reading = to_bytes(request.into_body(), MAX_BODY_BYTES);
-    let body = tokio::time::timeout(BODY_TIMEOUT, reading).await.map_err(late)?.map_err(large)?;
+    tokio::time::timeout(BODY_TIMEOUT, reading).await.map_err(late)?.map_err(large)
+}
+
+async fn read_object(request: Request) -> Result<Map<String, Value>, ApiError> {
+    let body = read_body(request).await?;
     if body.trim_ascii().is_empty() {
         return Ok(Map::new());
     }

@@ -5,10 +5,17 @@
 
 mod admin;
 mod auth;
+mod dashboard;
 mod error;
+mod feed;
 mod input;
 mod listener;
+mod origin;
 mod routes;
+mod search;
+mod series;
+mod sign_ins;
+mod websocket;
 
 pub use admin::{Admin, Reload, ReloadRequest};
 pub use listener::serve;

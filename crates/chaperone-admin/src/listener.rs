@@ -53,6 +53,7 @@ async fn converse(stream: TcpStream, router: Router) {
             // A change that has begun is finished and recorded, even if its client has left.
             .half_close(true)
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router))
+            .with_upgrades()
     );
     if timeout(LIFETIME, connection.as_mut()).await.is_err() {
         connection.as_mut().graceful_shutdown();

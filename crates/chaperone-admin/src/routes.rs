@@ -2,22 +2,28 @@
 
 mod agents;
 mod approvals;
+mod events;
 mod keys;
+mod openapi;
+mod policy;
 mod reload;
+mod sessions;
+mod sign_in;
 mod status;
 mod tokens;
 mod tools;
+mod users;
 mod vault;
 
 use std::sync::Arc;
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::Response;
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Router, middleware};
 
 use crate::error::ApiError;
-use crate::{Admin, auth};
+use crate::{Admin, auth, dashboard, origin};
 
 type Routes = Router<Arc<Admin>>;
 
@@ -25,17 +31,27 @@ pub fn router(admin: Arc<Admin>) -> Router {
     Router::new()
         .merge(agents::routes())
         .merge(approvals::routes())
+        .merge(events::routes())
         .merge(keys::routes())
+        .merge(openapi::routes())
+        .merge(policy::routes())
         .merge(reload::routes())
+        .merge(sessions::routes())
+        .merge(sign_in::routes())
         .merge(status::routes())
         .merge(tools::routes())
         .merge(tokens::routes())
+        .merge(users::routes())
         .merge(vault::routes())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         // All that stands above this line needs the token.
         .layer(middleware::from_fn_with_state(admin.clone(), auth::require_token))
         .route("/health", get(status::health).fallback(wrong_method))
+        .route("/admin/sign-in", post(sign_in::exchange).fallback(wrong_method))
+        .route("/", get(dashboard::file).fallback(wrong_method))
+        .route("/dashboard/{*file}", get(dashboard::file).fallback(wrong_method))
+        .layer(middleware::from_fn_with_state(admin.clone(), origin::check))
         .layer(middleware::map_response(keep_private))
         .with_state(admin)
 }

@@ -55,15 +55,36 @@ impl Client {
 
     /// For whatever holds the data folder that `config` names.
     pub async fn for_config(config: &Path, needs: Needs) -> anyhow::Result<Self> {
+        match Self::reach(config).await? {
+            Ok(client) => Ok(client),
+            Err(held) => Self::in_process(config, needs, held).await,
+        }
+    }
+
+    pub async fn for_running_proxy(config: &Path) -> anyhow::Result<Self> {
+        let reached = Self::reach(config).await?.ok();
+        reached.context("no proxy is running on this config; start one with `chaperone run`")
+    }
+
+    /// Where the running proxy is.
+    pub fn base(&self) -> Option<&str> {
+        match &self.way {
+            Way::Http { base, .. } => Some(base),
+            Way::InProcess { .. } => None,
+        }
+    }
+
+    /// A client of the running proxy, or else the data folder that none holds.
+    async fn reach(config: &Path) -> anyhow::Result<Result<Self, DataDir>> {
         let settings = Settings::load_only(config, &["data_dir"]).map_err(|problems| {
             anyhow!("{problems}\n--admin URL reaches a proxy without this file.")
         });
         let folder = settings?.data_dir;
         match DataDir::take(&folder).await? {
-            Holder::This(held) => Self::in_process(config, needs, held).await,
+            Holder::This(held) => Ok(Err(held)),
             Holder::Proxy(runtime) => {
                 let base = format!("http://{}", reachable(runtime.admin));
-                Self::over_http(&base, find_token(config, &folder)?)
+                Self::over_http(&base, find_token(config, &folder)?).map(Ok)
             }
         }
     }

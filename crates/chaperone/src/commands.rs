@@ -3,6 +3,7 @@
 mod approvals;
 pub mod audit;
 pub mod check;
+pub mod dashboard;
 mod freeze;
 mod key;
 mod run;
@@ -45,6 +46,8 @@ enum Command {
     Run,
     /// Validate the config and the policies
     Check,
+    /// Print a link that opens the dashboard, signed in
+    Dashboard(dashboard::Args),
     /// Issue, list, revoke and rotate agents' keys
     Key(key::Args),
     /// Issue session tokens, inspect and revoke tokens, and rotate the key that signs them
@@ -71,6 +74,7 @@ impl Cli {
             Command::Demo { once } => crate::demo::run(once).await,
             Command::Run => run::run(existing(config)?).await,
             Command::Check => check::run(existing(config)?),
+            Command::Dashboard(args) => args.run(config).await,
             Command::Key(args) => args.run(config).await,
             Command::Token(args) => args.run(config).await,
             Command::Vault(args) => args.run(config).await,

@@ -1,6 +1,7 @@
 //! `chaperone demo`: the sample policy on the real proxy, in front of two sample backends.
 
 mod backends;
+mod bustle;
 mod stage;
 mod story;
 
@@ -13,11 +14,12 @@ use anyhow::Context;
 use chaperone_policy::LogFormat;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::commands::{audit, check};
+use crate::commands::{audit, check, dashboard};
 use crate::logs::Logs;
 use crate::server::{Server, Signals};
 use crate::terminal;
 use backends::Backends;
+use bustle::Bustle;
 use stage::Stage;
 
 const CONFIG: &str = include_str!("../../../proxy.yaml");
@@ -50,9 +52,14 @@ pub async fn run(once: bool) -> anyhow::Result<()> {
         if once {
             return Ok(());
         }
-        let _logs = Logs::start(LogFormat::Text)?;
-        invite(&stage, &server, &config)?;
-        until_stopped(&mut signals).await
+        let _logs = Logs::start_quiet(LogFormat::Text)?;
+        let bustle = Bustle::begin(&stage).await?;
+        let link = dashboard::link(&stage.admin, Some("demo operator")).await?;
+        invite(&stage, &server, &config, &link)?;
+        tokio::select! {
+            stopped = until_stopped(&mut signals) => stopped,
+            never = bustle.go_on() => match never {},
+        }
     }
     .await;
     server.stop(&mut signals).await;
@@ -81,8 +88,8 @@ fn write_sample(folder: &Path, backends: &Backends, ports: [u16; 2]) -> io::Resu
 }
 
 /// Each line stands alone, and uses an agent whose limits the story has left untouched.
-fn invite(stage: &Stage, server: &Server, config: &Path) -> anyhow::Result<()> {
-    let (proxy, admin) = (server.runtime.listen, server.runtime.admin);
+fn invite(stage: &Stage, server: &Server, config: &Path, link: &str) -> anyhow::Result<()> {
+    let proxy = server.runtime.listen;
     let folder = config.parent().unwrap_or(config).display();
     let curl = format!("curl -w '\\n' -H 'Authorization: Bearer {}'", stage.key(story::SUPPORT)?);
     let refund = |customer: &str, amount: u32| {
@@ -112,10 +119,16 @@ fn invite(stage: &Stage, server: &Server, config: &Path) -> anyhow::Result<()> {
 # See what waits. `approvals approve <id>` lets that call through when you repeat it
 {chaperone} approvals list
 
-Agents are served at http://{proxy} and operators at http://{admin}.
+Agents are served at http://{proxy}.
 The admin token is in {folder}/data/admin.token, unless CHAPERONE_ADMIN_TOKEN is set.
 Edit the policy in {folder}/policies: it reloads as you save.
 Ctrl-C stops the demo and removes that folder, so copy it first to start from it.
+
+The agents go on working, and one payment waits for you. Open the dashboard:
+
+    {link}
+
+That link works once, within 10 minutes. For another: {chaperone} dashboard
 ",
         refund("1042", 25),
         refund("1042", 900),

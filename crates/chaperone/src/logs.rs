@@ -26,6 +26,15 @@ struct Queue {
 
 impl Logs {
     pub fn start(format: LogFormat) -> anyhow::Result<Self> {
+        Self::start_with(format, level()?)
+    }
+
+    /// Without a line for each refusal, which would scroll away what the demo has printed.
+    pub fn start_quiet(format: LogFormat) -> anyhow::Result<Self> {
+        Self::start_with(format, level()?.min(LevelFilter::WARN))
+    }
+
+    fn start_with(format: LogFormat, decisions: LevelFilter) -> anyhow::Result<Self> {
         let (lines, queued) = mpsc::sync_channel(QUEUED_LINES);
         let queue = Arc::new(Queue { lines, unwritten: 0.into(), dropped: 0.into() });
         let layer = tracing_subscriber::fmt::layer().with_target(false).with_writer(queue.clone());
@@ -37,6 +46,7 @@ impl Logs {
         };
         // Only our own crates are heard, at any level: Pingora and h2 quote raw requests.
         let own = Targets::new().with_target("chaperone", level()?);
+        let own = own.with_target("chaperone_engine::record", decisions);
         tracing::subscriber::set_global_default(
             tracing_subscriber::registry().with(layer).with(own),
         )?;

@@ -1,4 +1,4 @@
-//! The agents of the policy in force, and the kill switch.
+//! The agents, with their grants and spend, and the kill switch.
 
 use std::sync::Arc;
 
@@ -6,7 +6,8 @@ use axum::Json;
 use axum::extract::State;
 use axum::routing::{delete, get, post};
 use chaperone_engine::ALL_AGENTS;
-use serde_json::json;
+use chaperone_policy::{Grant, Located};
+use serde_json::{Value, json};
 
 use super::Routes;
 use crate::Admin;
@@ -25,26 +26,47 @@ pub(super) fn routes() -> Routes {
 }
 
 async fn list(State(admin): State<Arc<Admin>>) -> Answer {
-    let (config, freezes) = (admin.engine.config(), admin.engine.freezes().await?);
-    let freeze_of = |id: &str| freezes.iter().find(|freeze| freeze.agent == id);
-    let mut agents: Vec<_> = config.policy.agents().collect();
-    agents.sort_by_key(|agent| &agent.id);
-    let shown = agents.into_iter().map(|agent| {
+    let engine = &admin.engine;
+    let (config, freezes, users) =
+        (engine.config(), engine.freezes().await?, engine.users().await?);
+    let (spent, freeze_of) =
+        (engine.totals().spent_by_agent, |id: &str| freezes.iter().find(|own| own.agent == id));
+    let made =
+        users.iter().filter_map(|user| Some((engine.agent(&config, &user.user_id)?, Some(user))));
+    let written = config.policy.agents().map(|agent| (agent.clone(), None));
+    let mut agents: Vec<_> = written.chain(made).collect();
+    agents.sort_by(|(one, _), (other, _)| one.id.cmp(&other.id));
+    let mut shown = Vec::new();
+    for (agent, user) in agents {
         let freeze = freeze_of(&agent.id).or_else(|| freeze_of(ALL_AGENTS));
         let names = config.policy.operations().map(|operation| &operation.name);
         let mut operations: Vec<_> = names.filter(|name| agent.may_use(name)).collect();
         operations.sort();
-        json!({
+        let keys = agent.written_keys().map(|(at, end)| json!({"source": at, "expires_at": end}));
+        let keys: Vec<_> = keys.collect();
+        let budgets = engine.budgets(&agent).await?;
+        shown.push(json!({
             "agent_id": agent.id,
             "owner": agent.owner,
-            "source": agent.source,
+            "source": user.is_none().then_some(&agent.source),
+            "user": user,
+            "roles": user.map_or(agent.roles(), |user| &user.roles),
+            "grants": agent.grants().map(grant).collect::<Vec<_>>(),
             "operations": operations,
+            "rates": agent.rate.iter().map(ToString::to_string).collect::<Vec<_>>(),
+            "written_keys": keys,
+            "budgets": budgets,
+            "spent": spent.get(&agent.id),
             "frozen": freeze.is_some(),
             "freeze": freeze,
-        })
-    });
-    let all_frozen = freeze_of(ALL_AGENTS).is_some();
-    Ok(Json(json!({"agents": shown.collect::<Vec<_>>(), "all_frozen": all_frozen})))
+        }));
+    }
+    Ok(Json(json!({"agents": shown, "all_frozen": freeze_of(ALL_AGENTS).is_some()})))
+}
+
+fn grant(grant: &Located<Grant>) -> Value {
+    let guarded: Vec<_> = grant.guards.iter().map(|(field, _)| field.to_string()).collect();
+    json!({"operation": grant.operation.to_string(), "guarded": guarded, "source": grant.source})
 }
 
 async fn freeze(

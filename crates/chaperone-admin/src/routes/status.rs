@@ -1,6 +1,7 @@
 //! What the proxy is doing.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
@@ -11,13 +12,18 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::Routes;
-use crate::input::Filter;
+use crate::input::{Filter, Time};
+use crate::series::Overview;
 use crate::{Admin, Reload};
 
 const DEFAULT_EVENTS: usize = 50;
+const DEFAULT_RANGE: Duration = Duration::from_secs(300);
 
 pub(super) fn routes() -> Routes {
-    Routes::new().route("/stats", get(stats)).route("/events", get(events))
+    Routes::new()
+        .route("/stats", get(stats))
+        .route("/events", get(events))
+        .route("/admin/overview", get(overview))
 }
 
 /// Anyone may ask, so it says that a reload failed and leaves the cause to `/stats`.
@@ -44,6 +50,21 @@ async fn stats(State(admin): State<Arc<Admin>>) -> Json<Stats> {
         policy_version: admin.engine.config().version.clone(),
         last_reload: admin.last_reload.lock().clone(),
     })
+}
+
+#[derive(Deserialize)]
+struct Period {
+    range: Option<Time>,
+}
+
+async fn overview(
+    State(admin): State<Arc<Admin>>,
+    Filter(period): Filter<Period>,
+) -> Json<Overview> {
+    let range = period.range.map_or(DEFAULT_RANGE, |time| time.0);
+    let mut series = admin.series.lock();
+    series.sample(&admin.engine);
+    Json(series.overview(range, admin.started.elapsed(), admin.engine.clock().now()))
 }
 
 #[derive(Deserialize)]

@@ -33,6 +33,7 @@ fn greet(server: &Server) {
     // Nobody need be reading.
     _ = terminal::print(&format!(
         "Chaperone is serving agents at {scheme}://{listen} and operators at http://{admin} \
-         (token: {token})"
+         (token: {token})\n\
+         The dashboard is at http://{admin}/, and `chaperone dashboard` prints a link that signs in"
     ));
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 use chaperone_call::Control;
-use reqwest::Method;
+use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::backends::Backends;
@@ -20,7 +20,7 @@ const WIDTH: usize = 84;
 pub struct Stage {
     proxy: SocketAddr,
     http: reqwest::Client,
-    admin: Client,
+    pub admin: Client,
     backends: Backends,
     keys: BTreeMap<&'static str, String>,
 }
@@ -42,6 +42,7 @@ pub enum Ending {
 
 pub struct Reply {
     pub request_id: String,
+    status: StatusCode,
     body: Value,
 }
 
@@ -73,7 +74,21 @@ impl Stage {
 
     pub fn session<'a>(&'a self, agent: &'static str, prompt: &'a str) -> io::Result<Session<'a>> {
         self.narrate(&format!("A user tells {agent}: \"{prompt}\""))?;
-        Ok(Session { stage: self, agent, id: format!("demo-{}", rand::random::<u32>()), prompt })
+        Ok(self.quiet_session(agent, "demo", prompt))
+    }
+
+    pub fn quiet_session<'a>(
+        &'a self,
+        agent: &'static str,
+        topic: &str,
+        prompt: &'a str,
+    ) -> Session<'a> {
+        Session {
+            stage: self,
+            agent,
+            id: format!("{topic}-{}", rand::random_range(100_000..1_000_000)),
+            prompt,
+        }
     }
 
     /// As a person would, through the admin API.
@@ -105,10 +120,28 @@ impl Session<'_> {
         body: Option<&Value>,
         expected: Ending,
     ) -> anyhow::Result<Reply> {
-        let Self { stage, agent, id, prompt } = self;
         let sent = body.map(Value::to_string).unwrap_or_default();
         let call = format!("{method} {path} {sent}");
         print_styled(&[(Style::Faint, "    > "), (Style::Plain, call.trim_end())])?;
+        let before = self.stage.backends.calls();
+        let reply = self.send(method, path, body).await?;
+        let (status, ending) = (reply.status, reply.ending());
+        reply.show(status.as_u16())?;
+        ensure!(ending == expected, "this call should have ended as {expected:?}");
+        let (allowed, reached) = (ending == Ending::Allowed, self.stage.backends.calls() - before);
+        ensure!(status.is_success() == allowed, "the status {status} does not fit {ending:?}");
+        ensure!(reached == usize::from(allowed), "this call reached a backend {reached} times");
+        Ok(reply)
+    }
+
+    /// Prints nothing, and takes whatever comes back.
+    pub async fn send(
+        &self,
+        method: Method,
+        path: &str,
+        body: Option<&Value>,
+    ) -> anyhow::Result<Reply> {
+        let Self { stage, agent, id, prompt } = self;
         let mut request = stage
             .http
             .request(method, format!("http://{}{path}", stage.proxy))
@@ -118,18 +151,10 @@ impl Session<'_> {
         if let Some(body) = body {
             request = request.json(body);
         }
-        let before = stage.backends.calls();
         let response = request.send().await?;
         let status = response.status();
         let request_id = response.headers().get("x-request-id").context("no X-Request-ID")?;
-        let reply = Reply { request_id: request_id.to_str()?.into(), body: response.json().await? };
-        let ending = reply.ending();
-        reply.show(status.as_u16())?;
-        ensure!(ending == expected, "this call should have ended as {expected:?}");
-        let (allowed, reached) = (ending == Ending::Allowed, stage.backends.calls() - before);
-        ensure!(status.is_success() == allowed, "the status {status} does not fit {ending:?}");
-        ensure!(reached == usize::from(allowed), "this call reached a backend {reached} times");
-        Ok(reply)
+        Ok(Reply { request_id: request_id.to_str()?.into(), status, body: response.json().await? })
     }
 }
 

@@ -10,9 +10,9 @@ use super::stage::Ending::{Allowed, Held, Refused};
 use super::stage::Stage;
 
 pub const SUPPORT: &str = "support-bot";
-const FINANCE: &str = "finance-bot";
-const ADMIN: &str = "admin-agent";
-const STOREFRONT: &str = "storefront-bot";
+pub const FINANCE: &str = "finance-bot";
+pub const ADMIN: &str = "admin-agent";
+pub const STOREFRONT: &str = "storefront-bot";
 pub const AGENTS: [&str; 4] = [SUPPORT, FINANCE, ADMIN, STOREFRONT];
 
 pub async fn tell(stage: &Stage) -> anyhow::Result<()> {
