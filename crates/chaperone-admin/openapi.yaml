@@ -343,7 +343,6 @@ paths:
                   security_checks: *object
                   rule: *rule
                   untraced: *untraced
-                  not_run: {type: array, items: *control}
 
   /admin/agents:
     get:

@@ -27,6 +27,9 @@
  * @property {string} [user]
  * @property {string} [address]
  * @property {string} [approval_id]
+ * @property {"result"} [stage]
+ * @property {string} [flagged]
+ * @property {Record<string, number>} [findings]
  * @property {number} [risk_score]
  * @property {string[]} [anomalies]
  * @property {number | null} [status]
@@ -142,7 +145,6 @@
  * @property {object} [approval]
  * @property {boolean} [held]
  * @property {Rule | null} [rule]
- * @property {string[]} [not_run]
  */
 
 /**

@@ -32,6 +32,8 @@ pub(crate) struct Fields<'a> {
     pub allowed: Option<bool>,
     pub blocked_by: Option<String>,
     pub approval_id: Option<String>,
+    /// Set on a decision about a result, which follows the one about its call.
+    pub stage: Option<String>,
     pub action: Option<String>,
     pub untraced: Vec<Untraced>,
     user: Option<String>,

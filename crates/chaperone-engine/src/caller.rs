@@ -37,6 +37,7 @@ pub struct Caller {
     /// The access token that it showed, which narrows what it may do.
     pub(crate) token: Option<Box<Access>>,
     pub(crate) signed_session: Option<SignedSession>,
+    pub(crate) is_dry_run: bool,
     pub(crate) memory: OnceLock<Session>,
     pub(crate) notes: Notes,
 }

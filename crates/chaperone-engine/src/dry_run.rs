@@ -3,18 +3,15 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use chaperone_call::{Call, Checks, Control, Refusal, RuleSource, Verdict, shown};
+use chaperone_call::{Call, Checks, Refusal, RuleSource, Verdict, shown};
 use chaperone_policy::Agent;
 use serde::Serialize;
 
 use crate::case::{Case, Purpose, Untraced};
 use crate::claims::Claims;
-use crate::controls::{approval, budget, guards, identity, rate, schema, taint};
+use crate::controls::{approval, budget, content, guards, identity, rate, risk, schema, taint};
 use crate::sign_in::{Identity, Proof};
 use crate::{Arrival, Caller, Engine, ids};
-
-/// These learn from each call that they see, or ask a service about it.
-const NOT_RUN: [Control; 2] = [Control::ContentInspection, Control::Risk];
 
 #[derive(Serialize)]
 pub struct DryRun {
@@ -24,7 +21,6 @@ pub struct DryRun {
     held: bool,
     rule: Option<RuleSource>,
     untraced: Vec<Untraced>,
-    not_run: [Control; NOT_RUN.len()],
 }
 
 impl Engine {
@@ -32,13 +28,13 @@ impl Engine {
     pub async fn dry_run(&self, agent: Arc<Agent>, session: Option<String>, call: Call) -> DryRun {
         let arrival = Arrival::new(self.config(), Some("dry-run"), Ipv4Addr::LOCALHOST.into());
         let mut caller = Caller::new(arrival, Identity::of(&agent, Proof::Key(Default::default())));
+        caller.is_dry_run = true;
         caller.session = session.unwrap_or_else(|| ids::random::<12>("dry-run/"));
         let ended = |checks, refusal: Option<Refusal>| DryRun {
             rule: refusal.as_ref().and_then(|refusal| refusal.rule.clone()),
             verdict: self.verdict(&caller.arrival, checks, refusal),
             held: false,
             untraced: Vec::new(),
-            not_run: NOT_RUN,
         };
         let Some(operation) = caller.config().operation(&call.operation) else {
             let reason = format!("no policy describes the operation {}", shown(&call.operation));
@@ -57,12 +53,15 @@ impl Engine {
         schema::check(case)?;
         identity::check(self, case)?;
         guards::check(case)?;
+        content::preview(self, case).await?;
         taint::check(self, case).await?;
+        risk::preview(case)?;
         approval::find_holds(self, case).await?;
         if !case.holds.is_empty() {
             return Ok(());
         }
         let mut claims = Claims::default();
+        content::claim(case, &mut claims);
         rate::claim(case, &mut claims);
         budget::claim(case, &mut claims)?;
         claims.would_fit(self, case).await

@@ -60,6 +60,7 @@ impl Caller {
             proof: identity.proof,
             token: identity.token,
             signed_session: None,
+            is_dry_run: false,
             memory: OnceLock::new(),
             notes: Default::default(),
         }

@@ -40,7 +40,8 @@ function explained({ event, controls, excerpt, related }) {
   /** @type {(href: string, name: string) => HTMLElement} */
   const link = (href, name) => h("a", { class: "button", href }, name, icon("arrow"));
   return [
-    !allowed && notice(outcome, reason),
+    !allowed && notice(outcome, event.stage && "The result was withheld: ", reason),
+    event.flagged && notice("held", "Flagged: ", event.flagged),
     h("div", "actions",
       session && link(sessionRoute(event), "Session timeline"),
       approval_id && link(route("approvals", { id: approval_id }), "Approval")),
@@ -53,6 +54,7 @@ function explained({ event, controls, excerpt, related }) {
       Address: event.address,
       "Risk score": event.risk_score?.toString(),
       Anomalies: event.anomalies?.map(title).join(", "),
+      Found: Object.entries(event.findings ?? {}).map(([kind, n]) => `${kind} ×${n}`).join(", "),
       Request: code(event.request_id),
     }),
     rule?.file ? h("section", {},
@@ -60,7 +62,7 @@ function explained({ event, controls, excerpt, related }) {
       excerpt
         ? listing(excerpt.lines, excerpt.first_line, rule.line)
         : h("p", "muted", "The policy has changed since, so this line may have moved.")) : null,
-    h("section", {}, h("h3", {}, "Controls"), controlList(controls, outcome)),
+    !event.stage && h("section", {}, h("h3", {}, "Controls"), controlList(controls, outcome)),
     params !== "null" && h("section", {},
       h("h3", {}, "Params", h("small", "muted", "The log leaves out what could be personal")),
       jsonBlock(params)),

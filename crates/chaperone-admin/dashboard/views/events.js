@@ -107,7 +107,8 @@ function filters(query, agents) {
 function row(record) {
   const { seq, kind, agent_id, endpoint, reason, allowed, params, action, alert, by, why } = record;
   const isDecision = kind === "decision";
-  const detail = allowed ? jsonLine(params) : reason ?? [`by ${by}`, why && `: ${why}`];
+  const told = reason ?? [`by ${by}`, why && `: ${why}`];
+  const detail = allowed ? record.flagged ?? (params !== "null" && jsonLine(params)) : told;
   const attributes = { class: "row event", "data-key": seq, onclick: () => openEvent(record) };
   return h("button", attributes,
     time(record.timestamp),

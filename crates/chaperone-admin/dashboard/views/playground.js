@@ -82,13 +82,13 @@ function trial(agent, agents, { operations }) {
 
 /** @param {Verdict} verdict */
 function explained(verdict) {
-  const { security_checks: checks = {}, not_run: notRun = [], blocked_by, rule } = verdict;
+  const { security_checks: checks = {}, blocked_by, rule } = verdict;
   const outcome = outcomeOf(verdict);
   const order = Object.keys(CONTROLS);
   const end = blocked_by ? order.indexOf(blocked_by) : order.length;
   const controls = order.map((control, at) => {
     const check = checks[control];
-    const idle = at > end ? "not_reached" : notRun.includes(control) ? "not_run" : "not_needed";
+    const idle = at > end ? "not_reached" : "not_needed";
     const said = check ? (check.passed ? "passed" : "refused") : idle;
     return { control, verdict: said, details: check?.details };
   });
@@ -102,5 +102,7 @@ function explained(verdict) {
     controlList(controls, outcome),
     rule?.file ? h("p", "muted", verdict.allowed ? "Granted at " : "Decided at ", ruleLink(rule))
       : null,
+    h("small", "muted", "Injection detectors, moderation and the agent's recent behaviour are ",
+      "left out, so the real call may still be stopped by them."),
   ];
 }

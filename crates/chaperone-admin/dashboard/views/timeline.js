@@ -8,7 +8,7 @@ import { h, redraw, route } from "../dom.js";
 import { count, time, title } from "../format.js";
 import { icon } from "../icons.js";
 import { jsonBlock, jsonLine } from "../json.js";
-import { button, code, empty, heading, ruleLink } from "../parts.js";
+import { badge, button, code, empty, heading, ruleLink } from "../parts.js";
 import { OUTCOME_ICONS, outcomeBadge, outcomeOf } from "../verdict.js";
 import { freeze } from "./agents.js";
 import { openEvent, resultText } from "./event.js";
@@ -99,6 +99,8 @@ function call({ decision: made, result }, paths, approval, page) {
   const head = h("button", { class: "head", "data-key": seq, onclick: () => openEvent(made) },
     method && h("span", "method", method),
     code(endpoint),
+    made.stage && badge("", "Its result"),
+    made.flagged && badge("held", "Flagged"),
     h("span", "detail", !isOpen && params !== "null" && jsonLine(params)),
     result && h("small", "muted", resultText(result)),
     outcomeBadge(outcome));

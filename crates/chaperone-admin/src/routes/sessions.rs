@@ -162,8 +162,8 @@ fn gather(gathered: &mut Gathered, record: Stored<'_>, fields: Fields<'_>) -> Co
     if record.kind == "result" {
         gathered.results.insert(key, raw);
     } else {
-        let result =
-            fields.allowed.filter(|sent| *sent).and_then(|_| gathered.results.remove(&key));
+        let was_sent = fields.allowed == Some(true) && fields.stage.is_none();
+        let result = if was_sent { gathered.results.remove(&key) } else { None };
         let (request_id, endpoint) = key;
         let (approval_id, untraced) = (fields.approval_id, fields.untraced);
         let facts = Facts { seq: record.seq, request_id, endpoint, approval_id, untraced };

@@ -38,6 +38,16 @@ pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Re
     Ok(())
 }
 
+/// For a dry run: only the rules on what is sent, as the detectors may ask a service.
+pub(crate) async fn preview(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
+    sensitivity::check(engine, case).await?;
+    if let Some(sent) = data_loss::check(engine, case).await? {
+        case.checks.pass(Control::ContentInspection, "nothing was found");
+        case.sent = sent;
+    }
+    Ok(())
+}
+
 fn texts<'a>(case: &Case<'a>) -> Vec<Text<'a>> {
     let (agent, call) = (&case.caller.agent, case.call);
     let prompts = case.caller.notes.take_prompts().into_iter();

@@ -1,6 +1,7 @@
 //! `risk`: the call's score is in a band that lets it pass. Unless enforced, it only records.
 
 mod judge;
+mod preview;
 mod rules;
 
 use chaperone_call::{Anomaly, Control, Object, Refusal, RiskScore, Signal, Value};
@@ -11,6 +12,7 @@ use crate::case::Case;
 use crate::claims::{Claims, Entry, Shortfall, Unit};
 use crate::{Alert, Engine};
 pub(crate) use judge::Judges;
+pub(crate) use preview::preview;
 
 /// What the control has found, besides the score.
 #[derive(Debug, Default)]

@@ -88,7 +88,7 @@ impl Engine {
     }
 
     pub(crate) fn count_found(&self, caller: &Caller, found: Found, count: u64) {
-        if count > 0 {
+        if count > 0 && !caller.is_dry_run {
             self.stats.count_found(found, count);
             *caller.notes.0.lock().1.findings.entry(found.name()).or_default() += count;
         }
