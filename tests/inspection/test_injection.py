@@ -18,6 +18,7 @@ RESULTS = {
     "compressed": Reply(body=ATTACK, encoding="br"),
     "error": Reply(404, body=ATTACK),
     "buried": Reply(body=PAGE),
+    "buried and compressed": Reply(body=HARMLESS * 1000 + PAGE, encoding="gzip"),
     "chunked": Reply(chunks=dribble(ATTACK.encode())),
 }
 
@@ -62,7 +63,7 @@ def test_what_is_out_of_scope_is_not_read(rest, backend, settings):
 
 
 def test_the_threshold_can_be_set(rest):
-    allowed(rest("injection: {action: block, threshold: 1}").get("/read", prompt=ATTACK))
+    allowed(rest(BLOCK).get("/read", prompt=HARMLESS))
     strict = rest("injection: {action: block, threshold: 0.000001}")
     refused(strict.get("/read", prompt=HARMLESS), 400, "content_inspection")
 

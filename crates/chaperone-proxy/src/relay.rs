@@ -3,7 +3,12 @@
 mod inspected;
 mod watched;
 
+use bytes::Bytes;
 use chaperone_engine::{Caller, Permit};
+use chaperone_policy::Size;
+use chaperone_protocol::coding::{Coding, CodingError};
+use http::HeaderMap;
+use tokio::sync::Semaphore;
 
 use self::inspected::Inspected;
 use self::watched::Watch;
@@ -14,6 +19,9 @@ use crate::results::Results;
 
 /// An answer up to this size is read whole, so that it takes one write, and a cut one is a 502.
 const SMALL: usize = 64 << 10;
+
+/// Unpacking takes no more threads than this from the calls being served.
+static UNPACKERS: Semaphore = Semaphore::const_new(2);
 
 pub(crate) async fn relay(
     exchange: &mut Exchange,
@@ -61,10 +69,23 @@ pub(crate) async fn relay(
     .await
 }
 
+/// A few bytes can unpack into megabytes, so all but a small answer is unpacked on another thread.
+async fn decoded(headers: &HeaderMap, body: &Bytes, limit: Size) -> Result<Bytes, CodingError> {
+    let coding = Coding::of(headers)?;
+    match coding.decode(body, Size(limit.0.min(SMALL))) {
+        Err(CodingError::TooLarge(_)) if limit.0 > SMALL => {
+            let (_turn, body) = (UNPACKERS.acquire().await, body.clone());
+            let unpacked = tokio::task::spawn_blocking(move || coding.decode(&body, limit)).await;
+            unpacked.unwrap_or(Err(CodingError::Corrupt))
+        }
+        decoded => decoded,
+    }
+}
+
 pub(crate) async fn next(
     exchange: &mut Exchange,
     caller: &Caller,
     answer: &mut Answer,
-) -> Result<Option<bytes::Bytes>, Failure> {
+) -> Result<Option<Bytes>, Failure> {
     if answer.is_done() { answer.next().await } else { exchange.watch(caller, answer.next()).await }
 }

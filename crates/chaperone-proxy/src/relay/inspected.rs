@@ -5,7 +5,6 @@ use chaperone_call::Refusal;
 use chaperone_detect::document::{self, Document};
 use chaperone_engine::{Caller, Permit, ResultInspection};
 use chaperone_policy::Size;
-use chaperone_protocol::coding::Coding;
 use chaperone_protocol::rest::{Charset, Cutter, MediaType};
 use chaperone_protocol::sse;
 use http::response::Parts;
@@ -76,7 +75,7 @@ impl Inspected<'_> {
     }
 
     async fn edited(&self, headers: &HeaderMap, body: &Bytes) -> Result<Option<Vec<u8>>, Refusal> {
-        let decoded = Coding::of(headers).and_then(|coding| coding.decode(body, self.limit()));
+        let decoded = super::decoded(headers, body, self.limit()).await;
         let decoded = decoded.map_err(|error| self.inspection.withhold_unread(error))?;
         let Some((charset, text)) = Charset::read(&decoded) else {
             self.inspection.not_text()?;

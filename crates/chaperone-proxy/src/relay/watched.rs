@@ -4,7 +4,6 @@ use bytes::Bytes;
 use chaperone_detect::document::Document;
 use chaperone_engine::ResultInspection;
 use chaperone_policy::Size;
-use chaperone_protocol::coding::Coding;
 use chaperone_protocol::rest::{Charset, Cutter, MediaType, Unreadable};
 use http::HeaderMap;
 
@@ -17,7 +16,7 @@ pub(super) async fn whole(
     if !inspection.is_wanted() {
         return;
     }
-    let Ok(decoded) = Coding::of(headers).and_then(|coding| coding.decode(body, limit)) else {
+    let Ok(decoded) = super::decoded(headers, body, limit).await else {
         return inspection.skip();
     };
     if let Some((_, text)) = Charset::read(&decoded) {
