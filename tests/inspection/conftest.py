@@ -1,5 +1,6 @@
 import pytest
 
+from tests.mcp_upstreams.conftest import over_script, scripted  # noqa: F401
 from tests.models.conftest import api, provider, serve, stream  # noqa: F401
 
 
