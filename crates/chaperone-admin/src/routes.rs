@@ -4,6 +4,7 @@ mod agents;
 mod approvals;
 mod events;
 mod keys;
+mod metrics;
 mod openapi;
 mod policy;
 mod reload;
@@ -35,6 +36,7 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(keys::routes())
         .merge(openapi::routes())
         .merge(policy::routes())
+        .merge(metrics::routes())
         .merge(reload::routes())
         .merge(sessions::routes())
         .merge(sign_in::routes())

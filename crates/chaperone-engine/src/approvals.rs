@@ -141,6 +141,7 @@ impl Engine {
             return Err(SteeringError::Conflict(format!("approval {id} has just been decided")));
         }
         self.release_pending(&approval).await;
+        self.monitoring.metrics.count_approval(status.name());
         let details = json!({
             "approval_id": id,
             "agent_id": approval.agent_id,

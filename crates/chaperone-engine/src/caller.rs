@@ -7,6 +7,7 @@ use std::time::Instant;
 use chaperone_call::KEY_PREFIX;
 use chaperone_policy::{Agent, Config};
 use chaperone_store::Session;
+use chaperone_telemetry::Trace;
 
 use crate::ids;
 use crate::inspection::Notes;
@@ -20,6 +21,7 @@ pub struct Arrival {
     pub config: Arc<Config>,
     pub address: IpAddr,
     pub(crate) started: Instant,
+    pub(crate) trace: Option<Arc<Trace>>,
 }
 
 /// An agent that has signed in. Only [`Engine::sign_in`](crate::Engine::sign_in) makes one.
@@ -57,6 +59,7 @@ impl Arrival {
             config,
             address: address.to_canonical(),
             started: Instant::now(),
+            trace: None,
         }
     }
 }

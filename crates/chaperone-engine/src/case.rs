@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value};
 use chaperone_policy::{Grant, Located, OnTaint, Operation};
+use chaperone_telemetry::Laps;
 use serde::{Deserialize, Serialize};
 
 use crate::controls::risk::Assessment;
@@ -17,6 +18,7 @@ pub(crate) struct Case<'a> {
     pub call: &'a Call,
     pub operation: &'a Arc<Operation>,
     pub checks: Checks,
+    pub laps: Laps,
     /// The grant that lets the call through.
     pub grant: Option<&'a RuleSource>,
     /// Refusals that a person can lift. One approval answers them all.
@@ -64,6 +66,7 @@ impl<'a> Case<'a> {
             call,
             operation,
             checks,
+            laps: Laps::default(),
             grant: None,
             holds,
             untraced,

@@ -151,6 +151,7 @@ impl Charge {
             && let Err(error) = engine.store.settle(&caller.agent.id, self.at, &corrections).await
         {
             tracing::error!(agent = caller.agent.id, %error, "a reservation stays as it was made");
+            crate::monitoring::count_store_error();
         }
     }
 }

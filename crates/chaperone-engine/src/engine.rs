@@ -1,13 +1,13 @@
 //! What every call shares.
 
-use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use chaperone_audit::Audit;
 use chaperone_call::{Clock, Control, Refusal};
 use chaperone_policy::Config;
 use chaperone_store::{SessionLimits, Store, StoreError};
+use chaperone_telemetry::LazyClient;
 use secrecy::SecretString;
 use tokio::runtime::Handle;
 use tokio::sync::OnceCell;
@@ -18,6 +18,7 @@ use crate::baseline::Baselines;
 use crate::controls::risk::Judges;
 use crate::credentials::Credentials;
 use crate::inspection::Inspector;
+use crate::monitoring::{Monitoring, count_store_error};
 use crate::providers::KeySets;
 use crate::pulse::Pulse;
 use crate::stats::Stats;
@@ -43,12 +44,14 @@ pub struct Engine {
     pub(crate) generated_vault_key: OnceCell<SecretString>,
     /// For work that no call waits on, so that it stays off the threads that serve calls.
     pub(crate) background: Handle,
-    client: OnceLock<Result<reqwest::Client, String>>,
+    pub(crate) monitoring: Monitoring,
+    client: LazyClient,
 }
 
 impl Engine {
     /// Background work goes to the runtime that this is called on.
     pub fn new(config: Arc<Config>, store: Store, audit: Audit, clock: Clock) -> Arc<Self> {
+        let client = LazyClient::default();
         let engine = Self {
             config: ArcSwap::new(config.clone()),
             store,
@@ -67,7 +70,8 @@ impl Engine {
             key_sets: KeySets::default(),
             generated_vault_key: OnceCell::new(),
             background: Handle::current(),
-            client: OnceLock::new(),
+            monitoring: Monitoring::start(&client),
+            client,
         };
         engine.replace_config(config);
         Arc::new(engine)
@@ -105,25 +109,18 @@ impl Engine {
         self.audit.flush();
         self.save_baselines().await;
         self.store.close().await;
+        self.monitoring.flush().await;
     }
 
     /// For the services that the config names: webhooks, identity providers, token endpoints.
     pub(crate) fn client(&self) -> Result<&reqwest::Client, String> {
-        let build = || {
-            reqwest::Client::builder()
-                .no_proxy()
-                .redirect(reqwest::redirect::Policy::none())
-                .timeout(Duration::from_secs(10))
-                .user_agent(concat!("chaperone/", env!("CARGO_PKG_VERSION")))
-                .build()
-                .map_err(|error| error.to_string())
-        };
-        self.client.get_or_init(build).as_ref().map_err(Clone::clone)
+        self.client.get()
     }
 }
 
 /// The cause goes to the operator's log. The agent learns only that the store is down.
 pub(crate) fn store_down(error: StoreError) -> Refusal {
     tracing::error!(%error, "the store is unavailable");
+    count_store_error();
     Refusal::new(Control::Unavailable, "the store that this decision needs is unavailable")
 }

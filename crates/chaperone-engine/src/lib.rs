@@ -20,6 +20,7 @@ mod ids;
 mod inspection;
 mod keys;
 mod memory;
+mod monitoring;
 mod permit;
 mod pipeline;
 mod providers;

@@ -1,12 +1,14 @@
 //! The proof that a call was allowed, and the end of its way.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use chaperone_call::{Checks, Spend, Verdict};
 use chaperone_policy::Operation;
 
 use crate::case::Case;
 use crate::claims::Charge;
+use crate::monitoring::UpstreamSpan;
 use crate::tools::Round;
 use crate::{Caller, Engine, Lease};
 
@@ -23,6 +25,8 @@ pub struct Permit {
     charge: Charge,
     /// Set if a person approved the call.
     pub(crate) round: Option<Round>,
+    pub(crate) issued: Instant,
+    pub(crate) span: Option<Box<UpstreamSpan>>,
 }
 
 /// The least that is left of any of the agent's budgets. `None` where it has none.
@@ -46,12 +50,26 @@ pub struct Outcome {
     pub is_provider_refusal: bool,
     /// Why the answer did not reach the agent whole.
     pub failure: Option<String>,
+    /// The kind of that failure, if the backend is to blame for it.
+    pub fault: Option<&'static str>,
+    /// The input and the output tokens, as a model's provider reported them.
+    pub usage: Option<(u64, u64)>,
 }
 
 impl Permit {
     pub(crate) fn new(case: Case<'_>, charge: Charge) -> Self {
         let (operation, round) = (case.operation.clone(), Round::of(&case));
-        Self { operation, acts: case.acts(), lease: case.lease, checks: case.checks, charge, round }
+        let (issued, span) = (Instant::now(), UpstreamSpan::begin(&case));
+        Self {
+            operation,
+            acts: case.acts(),
+            lease: case.lease,
+            checks: case.checks,
+            charge,
+            round,
+            issued,
+            span,
+        }
     }
 
     /// What is left if the call uses `spend`, or with `None` while it holds its reservation.
@@ -64,6 +82,7 @@ impl Engine {
     pub async fn finish(&self, caller: &Caller, permit: Permit, mut outcome: Outcome) {
         let price = permit.operation.price.map(|usd| Spend { tokens: 0, nano_usd: Some(usd.0) });
         outcome.spend = outcome.spend.or(price);
+        self.observe_answer(caller, &permit, &outcome);
         if let Some(spend) = outcome.spend {
             permit.charge.settle(self, caller, spend).await;
             self.stats.count_spend(&caller.agent.id, spend);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use chaperone_call::{Call, Control, Refusal, Verdict, shown};
 use chaperone_policy::Operation;
+use chaperone_telemetry::Stage;
 
 use crate::case::{Case, Purpose};
 use crate::claims::{Charge, Claims};
@@ -70,7 +71,7 @@ impl Engine {
     ) -> Result<Permit, Verdict> {
         let caller = case.caller;
         let refusal = match self.run_controls(&mut case, gone).await {
-            Ok(charge) => match self.commit(&case).await {
+            Ok(charge) => match self.commit(&mut case).await {
                 Ok(()) => return Ok(Permit::new(case, charge)),
                 Err(refusal) => {
                     charge.refund(self, caller).await;
@@ -88,7 +89,9 @@ impl Engine {
         gone: impl Future<Output = ()>,
     ) -> Result<Charge, Refusal> {
         self.examine(case).await?;
+        case.laps.begin(Stage::Approval);
         approval::check(self, case, gone).await?;
+        case.laps.begin(Stage::Credential);
         self.lease_for(case).await?;
 
         // These change the store together or not at all.
@@ -103,11 +106,17 @@ impl Engine {
 
     /// The controls that read the params.
     pub(crate) async fn examine(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
+        case.laps.begin(Stage::SchemaValidation);
         schema::check(case)?;
+        case.laps.begin(Stage::AgentIdentity);
         identity::check(self, case)?;
+        case.laps.begin(Stage::ParameterGuards);
         guards::check(case)?;
+        case.laps.begin(Stage::ContentInspection);
         content::check(self, case).await?;
+        case.laps.begin(Stage::TaintTracking);
         taint::check(self, case).await?;
+        case.laps.begin(Stage::Risk);
         risk::check(self, case).await
     }
 
@@ -116,6 +125,7 @@ impl Engine {
         claims: Claims,
         case: &mut Case<'_>,
     ) -> Result<Charge, Refusal> {
+        case.laps.begin(Stage::RateLimiting);
         match claims.admit(self, case).await {
             Err(refusal) if refusal.control == Control::Approval => {
                 Err(approval::lost_race(self, case).await)
@@ -125,7 +135,8 @@ impl Engine {
     }
 
     /// What must be stored before an allowed call leaves.
-    async fn commit(&self, case: &Case<'_>) -> Result<(), Refusal> {
+    async fn commit(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
+        case.laps.begin(Stage::Audit);
         self.note_sent(case).await?;
         self.put_on_record(case).await
     }
@@ -134,6 +145,7 @@ impl Engine {
         self.record_allowed(case).await?;
         if let Some(approval) = &case.approval {
             self.mark_used(&approval.id).await;
+            self.monitoring.metrics.count_approval("used");
         }
         Ok(())
     }

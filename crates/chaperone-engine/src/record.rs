@@ -13,11 +13,12 @@ use crate::baseline::Anomalies;
 use crate::case::{Case, Purpose, Untraced};
 use crate::credentials::CredentialUse;
 use crate::inspection::Report;
+use crate::monitoring::Subject;
 use crate::{Arrival, Caller, Engine, Outcome};
 use redacted::Redacted;
 
 /// Stands for an agent or an operation that is not known. A raw path is never recorded.
-const UNKNOWN: &str = "unknown";
+pub(crate) const UNKNOWN: &str = "unknown";
 
 #[derive(Serialize)]
 struct Decision<'a> {
@@ -176,6 +177,7 @@ impl Engine {
     /// Refuses a request whose sender is not known.
     pub fn turn_away(&self, arrival: &Arrival, refusal: Refusal) -> Verdict {
         self.record_refused(&Decision::on(arrival, Some(&refusal), self.clock.now()));
+        self.observe_decision(Subject::stranger(arrival), Some(&refusal));
         self.verdict(arrival, Checks::default(), Some(refusal))
     }
 
@@ -192,6 +194,7 @@ impl Engine {
             Some(operation) => decision.to(operation),
             None => decision,
         });
+        self.observe_decision(Subject::unread(caller, operation), Some(&refusal));
         Box::pin(self.count_refusal(&caller.agent, &refusal)).await;
         self.verdict(&caller.arrival, Checks::default(), Some(refusal))
     }
@@ -199,6 +202,7 @@ impl Engine {
     pub(crate) async fn refuse_case(&self, mut case: Case<'_>, refusal: Refusal) -> Verdict {
         case.risk.anomalies = case.risk.anomalies.and(self.watch_refusal(case.caller, &refusal));
         self.record_refused(&Decision::of(&case, Some(&refusal), self.clock.now()));
+        self.observe_decision(Subject::of(&case), Some(&refusal));
         Box::pin(self.count_refusal(&case.caller.agent, &refusal)).await;
         self.verdict(&case.caller.arrival, case.checks, Some(refusal))
     }
@@ -209,12 +213,17 @@ impl Engine {
         let must_be_recorded = case.acts() || case.operation.is_model_request();
         let recorded =
             match self.append(Kind::Decision, &Decision::of(case, None, self.clock.now())) {
-                Ok(receipt) if must_be_recorded => self.audit.written(receipt).await,
+                Ok(receipt) if must_be_recorded => self
+                    .audit
+                    .written(receipt)
+                    .await
+                    .inspect_err(|_| self.monitoring.metrics.count_audit_error()),
                 appended => appended.map(drop),
             };
         if recorded.is_err() && must_be_recorded {
             return Err(Refusal::new(Control::Unavailable, "the audit log cannot be written"));
         }
+        self.observe_decision(Subject::of(case), None);
         self.stats.count_decision(None);
         self.pulse.decisions.count(case.caller.arrival.started.elapsed().as_micros());
         Ok(())
@@ -298,5 +307,6 @@ impl Engine {
         self.audit
             .append(kind, record)
             .inspect_err(|error| tracing::error!(%error, "a record was lost"))
+            .inspect_err(|_| self.monitoring.metrics.count_audit_error())
     }
 }

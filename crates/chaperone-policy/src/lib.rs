@@ -44,6 +44,7 @@ pub use settings::admin::OperatorRole;
 pub use settings::credential::{Credential, CredentialSource, OAuthClient};
 pub use settings::inspection::{Classifier, ContentSafety, Inspection, Moderation, Moderator};
 pub use settings::provider::IdentityProvider;
+pub use settings::tracing::Tracing;
 pub use settings::upstream::{
     HttpVersion, McpRules, Permission, Price, Protocol, Target, Upstream, UpstreamTls,
 };

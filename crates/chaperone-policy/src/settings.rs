@@ -5,6 +5,7 @@ pub(crate) mod credential;
 mod files;
 pub(crate) mod inspection;
 pub(crate) mod provider;
+pub(crate) mod tracing;
 pub(crate) mod upstream;
 mod values;
 
@@ -51,6 +52,8 @@ pub struct Settings {
     pub log: Log,
     #[serde(default)]
     pub audit: Audit,
+    #[serde(default, deserialize_with = "tracing::read")]
+    pub tracing: Option<Arc<tracing::Tracing>>,
     #[serde(default)]
     pub sessions: Sessions,
     #[serde(default)]
@@ -91,6 +94,8 @@ pub struct Limits {
     /// How long calls in flight get to finish after SIGTERM.
     pub drain_timeout: Span,
     pub connections: usize,
+    /// Only for the metrics and the alert on memory: nothing enforces it.
+    pub memory: Option<Size>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -241,6 +246,7 @@ impl Default for Limits {
             idle_timeout: Span::seconds(75),
             drain_timeout: Span::seconds(30),
             connections: 10_000,
+            memory: None,
         }
     }
 }

@@ -55,8 +55,9 @@ impl Link {
     pub async fn send(
         self: &Arc<Self>,
         permit: &Permit,
-        outgoing: Outgoing,
+        mut outgoing: Outgoing,
     ) -> Result<Answer, Failure> {
+        outgoing.join_trace(permit);
         self.send_with(permit.lease.as_ref(), permit.acts, outgoing).await
     }
 

@@ -171,6 +171,7 @@ impl Connection {
         if let Err(verdict) = dispatch::serve(&mut exchange).await {
             exchange.refuse(&verdict).await;
         }
+        exchange.arrival.end_trace();
         exchange.close().await
     }
 }

@@ -28,6 +28,16 @@ impl Failure {
     pub fn is_unsent(&self) -> bool {
         matches!(self, Self::Unreachable(_) | Self::ConnectTimedOut)
     }
+
+    /// Its kind, for the metrics. `None` if the backend is not to blame.
+    pub fn fault(&self) -> Option<&'static str> {
+        match self {
+            Self::Unreachable(_) | Self::ConnectTimedOut => Some("unreachable"),
+            Self::TimedOut => Some("timeout"),
+            Self::Broken(_) | Self::Unreadable(_) => Some("broken"),
+            Self::AgentGone | Self::Refused(_) => None,
+        }
+    }
 }
 
 impl From<Refusal> for Failure {

@@ -72,6 +72,7 @@ pub(crate) async fn serve(
         }
     };
     outcome.failure = ending.failure().map(ToString::to_string);
+    outcome.fault = ending.failure().and_then(|failure| failure.fault());
     // The agent has the end of its answer only now, so its next call finds the budget settled.
     engine.finish(caller, permit, outcome).await;
     ending.deliver(exchange).await;

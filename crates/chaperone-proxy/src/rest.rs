@@ -48,6 +48,7 @@ pub(crate) async fn serve(
         }
     };
     outcome.failure = relayed.as_ref().err().map(ToString::to_string);
+    outcome.fault = relayed.as_ref().err().and_then(|failure| failure.fault());
     engine.finish(caller, permit, outcome).await;
     if let Err(failure) = relayed {
         Box::pin(exchange.fail(failure)).await;

@@ -107,6 +107,7 @@ impl Engine {
             "operation": approval.operation,
             "held_request_id": approval.request_id,
         });
+        self.monitoring.metrics.count_approval("raised");
         self.record_change(&Operator::named("policy"), "approval.raise", details).await;
         let shared = case.caller.config().settings.approvals.webhook.as_ref();
         if let Some(webhook) = case.caller.agent.webhook.as_ref().or(shared) {

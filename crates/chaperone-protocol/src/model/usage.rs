@@ -83,6 +83,11 @@ impl Meter {
         self.closed || (self.begun != 0 && self.begun == self.stopped)
     }
 
+    /// The provider's own counts of the input, cached or not, and of the output.
+    pub fn reported_tokens(&self) -> Option<(u64, u64)> {
+        self.reported.map(|usage| (usage.tokens().saturating_sub(usage.output), usage.output))
+    }
+
     /// The provider's own totals, or else what it has told so far filled up with an estimate.
     pub(super) fn usage(&self, input: u64, output_limit: Option<u64>) -> Usage {
         self.at_least(input, self.seen.min(output_limit.unwrap_or(u64::MAX)))

@@ -1,7 +1,7 @@
 //! The request that a backend gets: the agent's own, less what is meant for Chaperone.
 
 use bytes::Bytes;
-use chaperone_engine::Lease;
+use chaperone_engine::{Lease, Permit};
 use chaperone_protocol::rest::connection_names;
 use http::header::{self, HeaderMap, HeaderName};
 use pingora_http::RequestHeader;
@@ -47,6 +47,16 @@ impl Outgoing {
             head.into()
         });
         Self { head, body }
+    }
+
+    /// A call that is not traced keeps the agent's headers as they are.
+    pub(super) fn join_trace(&mut self, permit: &Permit) {
+        if let (Some(head), Some((parent, is_continued))) = (&mut self.head, permit.traceparent()) {
+            _ = head.insert_header("traceparent", parent);
+            if !is_continued {
+                head.remove_header("tracestate");
+            }
+        }
     }
 }
 

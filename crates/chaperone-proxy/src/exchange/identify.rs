@@ -44,7 +44,10 @@ pub(super) fn arrival(
     headers: &HeaderMap,
 ) -> Arrival {
     let request_id = headers.get(REQUEST_ID).and_then(|value| value.to_str().ok());
-    Arrival::new(config.clone(), request_id, client_address(connection.peer, config, headers))
+    let address = client_address(connection.peer, config, headers);
+    let mut arrival = Arrival::new(config.clone(), request_id, address);
+    connection.shared.engine.trace(&mut arrival, || single(headers, "traceparent").ok()?);
+    arrival
 }
 
 /// The nearest hop that is not a listed proxy. What stands before it is the client's own claim.

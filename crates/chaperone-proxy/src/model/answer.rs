@@ -47,7 +47,8 @@ impl<'a> Allowed<'a> {
             None => Box::pin(self.whole(exchange, answer, head, &mut meter)).await,
         };
         self.engine.count_redacted(self.caller, &meter.masked);
-        (Outcome { spend, is_provider_refusal: meter.declined, ..answer.outcome() }, ending)
+        let (usage, is_provider_refusal) = (meter.reported_tokens(), meter.declined);
+        (Outcome { spend, usage, is_provider_refusal, ..answer.outcome() }, ending)
     }
 
     /// It goes by what the provider sent, whatever the agent asked for.
