@@ -1,6 +1,7 @@
 //! The admin API, with one file for each group of routes.
 
 mod agents;
+mod alerts;
 mod approvals;
 mod events;
 mod keys;
@@ -31,6 +32,7 @@ type Routes = Router<Arc<Admin>>;
 pub fn router(admin: Arc<Admin>) -> Router {
     Router::new()
         .merge(agents::routes())
+        .merge(alerts::routes())
         .merge(approvals::routes())
         .merge(events::routes())
         .merge(keys::routes())

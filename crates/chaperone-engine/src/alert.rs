@@ -45,6 +45,7 @@ impl Engine {
         }
         let Alert { name, agent_id, request_id, reason } = *alert;
         tracing::warn!(alert = name, agent_id, request_id, reason, "alert");
+        self.route_alert(alert);
         if let Err(error) = self.audit.append(Kind::Alert, &Record { timestamp, alert }) {
             tracing::error!(%error, "an alert's record was lost");
         }

@@ -52,6 +52,7 @@ impl Engine {
     /// Background work goes to the runtime that this is called on.
     pub fn new(config: Arc<Config>, store: Store, audit: Audit, clock: Clock) -> Arc<Self> {
         let client = LazyClient::default();
+        let monitoring = Monitoring::start(&client, &clock);
         let engine = Self {
             config: ArcSwap::new(config.clone()),
             store,
@@ -70,7 +71,7 @@ impl Engine {
             key_sets: KeySets::default(),
             generated_vault_key: OnceCell::new(),
             background: Handle::current(),
-            monitoring: Monitoring::start(&client),
+            monitoring,
             client,
         };
         engine.replace_config(config);

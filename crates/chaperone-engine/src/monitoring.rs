@@ -1,12 +1,14 @@
 //! What each decision and each answer tells the metrics and the trace.
 
+mod alerts;
 mod page;
 mod spans;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use chaperone_call::Refusal;
+use chaperone_alerts::Delivery;
+use chaperone_call::{Clock, Refusal};
 use chaperone_policy::Operation;
 use chaperone_telemetry::{Answered, Decided, Endpoint, LazyClient, Metrics, Tracer};
 
@@ -21,6 +23,7 @@ static STORE_ERRORS: AtomicU64 = AtomicU64::new(0);
 pub(crate) struct Monitoring {
     pub metrics: Metrics,
     tracer: Tracer,
+    delivery: Delivery,
 }
 
 /// As much as was known of a request when it was decided.
@@ -33,12 +36,13 @@ pub(crate) struct Subject<'a> {
 }
 
 impl Monitoring {
-    pub fn start(client: &LazyClient) -> Self {
-        Self { metrics: Metrics::default(), tracer: Tracer::start(client.clone()) }
+    pub fn start(client: &LazyClient, clock: &Clock) -> Self {
+        let delivery = Delivery::new(client.clone(), clock.clone());
+        Self { metrics: Metrics::default(), tracer: Tracer::start(client.clone()), delivery }
     }
 
     pub async fn flush(&self) {
-        self.tracer.flush().await;
+        tokio::join!(self.tracer.flush(), self.delivery.flush());
     }
 }
 
@@ -71,7 +75,7 @@ impl Engine {
             laps: subject.case.map(|case| &case.laps),
             at,
             was_held: subject.case.is_some_and(|case| !case.holds.is_empty()),
-            slow_after: Duration::from_millis(500),
+            slow_after: subject.arrival.config.settings.alerts.rules.slow_after(),
         });
         if let Some(trace) = &subject.arrival.trace {
             spans::add_decision(trace, subject, refusal, at);

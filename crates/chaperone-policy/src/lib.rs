@@ -41,6 +41,9 @@ pub use risk::{AnomalyRules, Band, BandAction, Fraction, Judge, Risk, RiskMode, 
 pub use routes::{Routed, Unrouted};
 pub use schema::Schema;
 pub use settings::admin::OperatorRole;
+pub use settings::alerts::channel::{Channel, Destination, Email, Login, SmtpTls};
+pub use settings::alerts::rule::{Rules, Threshold, Trigger};
+pub use settings::alerts::{AlertSettings, Severity, TimeOfDay};
 pub use settings::credential::{Credential, CredentialSource, OAuthClient};
 pub use settings::inspection::{Classifier, ContentSafety, Inspection, Moderation, Moderator};
 pub use settings::provider::IdentityProvider;

@@ -1,6 +1,7 @@
 //! `proxy.yaml`.
 
 pub(crate) mod admin;
+pub(crate) mod alerts;
 pub(crate) mod credential;
 mod files;
 pub(crate) mod inspection;
@@ -52,6 +53,8 @@ pub struct Settings {
     pub log: Log,
     #[serde(default)]
     pub audit: Audit,
+    #[serde(default)]
+    pub alerts: alerts::AlertSettings,
     #[serde(default, deserialize_with = "tracing::read")]
     pub tracing: Option<Arc<tracing::Tracing>>,
     #[serde(default)]

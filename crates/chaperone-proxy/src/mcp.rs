@@ -132,7 +132,8 @@ async fn forward(
             permit.operation.price.is_some() && relayed.as_ref().is_err_and(Failure::is_unsent);
         let spend = is_free.then_some(Spend { tokens: 0, nano_usd: Some(0) });
         let failure = relayed.as_ref().err().map(ToString::to_string);
-        engine.finish(caller, permit, Outcome { spend, failure, ..outcome }).await;
+        let fault = relayed.as_ref().err().and_then(Failure::fault);
+        engine.finish(caller, permit, Outcome { spend, failure, fault, ..outcome }).await;
     }
     if let Err(failure) = relayed {
         exchange.fail(failure).await;

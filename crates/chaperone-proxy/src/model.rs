@@ -15,6 +15,7 @@ use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING};
 use crate::backend::Outgoing;
 use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
+use crate::failure::Failure;
 use crate::rest;
 use answer::{Allowed, Ending};
 pub(crate) use key::take_key_from_query;
@@ -72,7 +73,7 @@ pub(crate) async fn serve(
         }
     };
     outcome.failure = ending.failure().map(ToString::to_string);
-    outcome.fault = ending.failure().and_then(|failure| failure.fault());
+    outcome.fault = ending.failure().and_then(Failure::fault);
     // The agent has the end of its answer only now, so its next call finds the budget settled.
     engine.finish(caller, permit, outcome).await;
     ending.deliver(exchange).await;

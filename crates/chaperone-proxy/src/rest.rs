@@ -9,6 +9,7 @@ use chaperone_protocol::rest::{self, Request};
 use crate::backend::Outgoing;
 use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
+use crate::failure::Failure;
 use crate::relay::relay;
 
 /// `path` is what follows the upstream's prefix, as it was sent.
@@ -48,7 +49,7 @@ pub(crate) async fn serve(
         }
     };
     outcome.failure = relayed.as_ref().err().map(ToString::to_string);
-    outcome.fault = relayed.as_ref().err().and_then(|failure| failure.fault());
+    outcome.fault = relayed.as_ref().err().and_then(Failure::fault);
     engine.finish(caller, permit, outcome).await;
     if let Err(failure) = relayed {
         Box::pin(exchange.fail(failure)).await;

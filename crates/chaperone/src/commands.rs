@@ -1,5 +1,6 @@
 //! The command line, with one file for each command.
 
+mod alerts;
 mod approvals;
 pub mod audit;
 pub mod check;
@@ -62,6 +63,8 @@ enum Command {
     Freeze(freeze::Freeze),
     /// Let a frozen agent work again
     Unfreeze(freeze::Unfreeze),
+    /// Try the channels that alerts go to
+    Alerts(alerts::Args),
     /// Check the audit log
     #[command(subcommand)]
     Audit(audit::Command),
@@ -82,6 +85,7 @@ impl Cli {
             Command::Tools(args) => args.run(config).await,
             Command::Freeze(args) => args.run(config).await,
             Command::Unfreeze(args) => args.run(config).await,
+            Command::Alerts(args) => args.run(config).await,
             Command::Audit(command) => command.run(existing(config)?),
         }
     }

@@ -73,6 +73,7 @@ impl Server {
         })?;
         let proxy = Arc::new(Proxy::start(engine.clone(), wiring)?);
         let runtime = data.announce(proxy.address(), listener.local_addr()?)?;
+        engine.watch_figures();
         let router = chaperone_admin::router(admin.clone());
         let reloader = Reloader {
             path,

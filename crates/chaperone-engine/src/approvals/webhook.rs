@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use chaperone_alerts::signed_post;
 use chaperone_policy::Webhook;
-use ring::hmac;
-use secrecy::ExposeSecret;
 use serde_json::json;
 use tokio::sync::Semaphore;
 
@@ -48,23 +47,14 @@ impl Engine {
             },
         })
         .to_string();
-        let key = hmac::Key::new(hmac::HMAC_SHA256, webhook.secret.expose_secret().as_bytes());
-        let (url, clock, sending) =
-            (webhook.url.clone(), self.clock.clone(), self.webhooks.sending.clone());
+        let (webhook, clock, sending) =
+            (webhook.clone(), self.clock.clone(), self.webhooks.sending.clone());
         self.background.spawn(async move {
             let _place = place;
             for pause in PAUSES {
                 tokio::time::sleep(pause).await;
                 let _turn = sending.acquire().await;
-                // The time is signed too, so that a receiver can refuse a replay.
-                let now = clock.now().seconds();
-                let signature = hex::encode(hmac::sign(&key, format!("{now}.{body}").as_bytes()));
-                let request = client
-                    .post(url.clone())
-                    .header("content-type", "application/json")
-                    .header("x-chaperone-timestamp", now)
-                    .header("x-chaperone-signature", format!("sha256={signature}"))
-                    .body(body.clone());
+                let request = signed_post(&client, &webhook, clock.now(), body.clone());
                 match request.send().await.and_then(reqwest::Response::error_for_status) {
                     Ok(_) => return,
                     Err(error) => tracing::warn!(approval = id, error = %error.without_url(), "a webhook failed"),

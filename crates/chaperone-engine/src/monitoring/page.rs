@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use chaperone_telemetry::{Kind, Page, Process};
+use chaperone_telemetry::{Kind, Page};
 
 use super::STORE_ERRORS;
 use crate::Engine;
@@ -13,6 +13,7 @@ impl Engine {
         let (mut page, totals, config) = (Page::default(), self.totals(), self.config());
         self.monitoring.metrics.write(&mut page);
         page.counts("gateway_blocks", "Refusals, by control.", "control", totals.blocks_by_control);
+        page.counts("gateway_anomalies", "Anomalies, by type.", "type", totals.anomalies);
 
         let spent = || totals.spent_by_agent.iter();
         let tokens = spent().map(|(agent, spent)| (agent, spent.tokens));
@@ -30,7 +31,8 @@ impl Engine {
             [([env!("CARGO_PKG_VERSION"), &config.version], 1.0)],
         );
         self.monitoring.tracer.write(&mut page);
-        Process::read(config.settings.limits.memory.map(|size| size.0 as u64)).write(&mut page);
+        self.monitoring.delivery.write(&mut page);
+        self.process().write(&mut page);
         page
     }
 }
