@@ -165,6 +165,25 @@ paths:
                   spent_by_agent: &object {type: object}
                   policy_version: *text
                   last_reload: &reload {$ref: "#/components/schemas/Reload"}
+  /metrics:
+    get:
+      summary: Metrics for Prometheus
+      responses: {"200": {description: OpenMetrics, content: {application/openmetrics-text: {schema: *text}}}}
+  /admin/alerts/test:
+    post:
+      summary: Send a test alert to one channel, or to all
+      requestBody: {content: {application/json: {schema: {type: object, properties: {channel: *text, by: *text}}}}}
+      responses:
+        "200":
+          description: What came of it at each channel
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  channels:
+                    type: array
+                    items: {type: object, properties: {channel: *text, delivered: {type: boolean}, error: {type: [string, "null"]}}}
   /admin/overview:
     get:
       summary: Traffic over time, in up to 60 points

@@ -74,6 +74,10 @@ impl Admin {
         (admin, requests)
     }
 
+    pub(crate) fn open_websockets(&self) -> usize {
+        MAX_WEBSOCKETS - self.seats.available_permits()
+    }
+
     pub fn replace_token(&self, token: &str) {
         *self.token.lock() = key_hash(token);
     }

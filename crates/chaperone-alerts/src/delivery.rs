@@ -58,11 +58,13 @@ impl Delivery {
     }
 
     /// The same as [`send`](Self::send), unless it was said of this agent a short while ago.
-    pub fn send_if_news(&self, config: &Arc<Config>, notice: &Notice) {
+    pub fn send_if_news(&self, config: &Arc<Config>, notice: &Notice) -> bool {
         let (agent, repeat) = (notice.agent_id.as_deref(), config.settings.alerts.repeat.0);
-        if self.repeats.lock().is_news(notice.name, agent, notice.at, repeat) {
+        let is_news = self.repeats.lock().is_news(notice.name, agent, notice.at, repeat);
+        if is_news {
             self.send(config, notice);
         }
+        is_news
     }
 
     /// It only queues, so it never waits and never fails.

@@ -29,6 +29,7 @@ fn page(admin: &Admin) -> Page {
     let has_failed = admin.last_reload.lock().as_ref().is_some_and(|last| !last.reloaded);
     for (name, help, value) in [
         ("gateway_reload_failed", "1 if the last reload was refused.", f64::from(has_failed)),
+        ("gateway_websocket_connections", "Open WebSockets.", admin.open_websockets() as f64),
         ("gateway_uptime_seconds", "Time since the start.", admin.started.elapsed().as_secs_f64()),
     ] {
         page.one(Kind::Gauge, name, help, Some(value));

@@ -108,6 +108,7 @@ async fn injection(
         let Some(cause) = answer.cause.filter(|_| counts) else { continue };
         engine.count_found(caller, Found::Injection, 1);
         let reason = injection_reason(*scope, &cause);
+        engine.alert_of_injection(caller, &reason);
         if rule.blocks(*scope) {
             return Err(refusal(reason).by_rule(&rule.source));
         }

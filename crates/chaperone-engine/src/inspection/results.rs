@@ -159,6 +159,10 @@ impl ResultInspection<'_> {
     /// For a record of its own, which may be written after that of the result.
     fn counted(&self, found: Found) -> Report {
         self.engine.stats.count_found(found, 1);
+        if matches!(found, Found::Injection) {
+            let reason = "a result that the agent asked for looks like a prompt injection";
+            self.engine.alert_of_injection(self.caller, reason);
+        }
         Report { findings: [(found.name(), 1)].into(), flagged: None }
     }
 

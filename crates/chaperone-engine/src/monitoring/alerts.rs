@@ -8,7 +8,7 @@ use chaperone_policy::{Channel, Config, Rules, Trigger};
 use chaperone_telemetry::Process;
 use tokio::task::spawn_blocking;
 
-use crate::{Alert, Engine};
+use crate::{Alert, Caller, Engine};
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 
@@ -22,15 +22,21 @@ impl Engine {
         self.monitoring.delivery.test(config, channel).await
     }
 
-    pub(crate) fn route_alert(&self, alert: &Alert<'_>) {
+    /// The call's own record has the finding, so the audit log gets no second one.
+    pub(crate) fn alert_of_injection(&self, caller: &Caller, reason: &str) {
+        let (agent_id, request_id) = (Some(&*caller.agent.id), Some(caller.request_id()));
+        if self.route_alert(&Alert { name: "injection", agent_id, request_id, reason }) {
+            tracing::warn!(alert = "injection", agent_id, request_id, reason, "alert");
+        }
+    }
+
+    /// Whether it was passed on, which a repeat is not.
+    pub(crate) fn route_alert(&self, alert: &Alert<'_>) -> bool {
         let config = self.config();
         let (rule, title) = rule_for(alert.name, &config.settings.alerts.rules);
-        if rule.enabled {
-            let notice =
-                Notice::new(alert.name, rule.severity, self.clock.now(), &title, alert.reason);
-            let notice = notice.about(alert.agent_id, alert.request_id);
-            self.monitoring.delivery.send_if_news(&config, &notice);
-        }
+        let notice = Notice::new(alert.name, rule.severity, self.clock.now(), &title, alert.reason);
+        let notice = notice.about(alert.agent_id, alert.request_id);
+        rule.enabled && self.monitoring.delivery.send_if_news(&config, &notice)
     }
 
     pub(super) fn process(&self) -> Process {
@@ -41,7 +47,7 @@ impl Engine {
         let totals = self.totals();
         Reading {
             calls: totals.total_requests,
-            findings: 0,
+            findings: totals.findings.values().sum(),
             anomalies: totals.anomalies.values().sum(),
             tokens: totals.spent.tokens,
             cost_usd: totals.spent.cost_usd.parse().unwrap_or(0.0),

@@ -6,6 +6,7 @@ use chaperone_telemetry::{Kind, Page};
 
 use super::STORE_ERRORS;
 use crate::Engine;
+use crate::inspection::Found;
 
 impl Engine {
     /// It reads `/proc` and may format thousands of series, so it belongs on a blocking thread.
@@ -13,6 +14,10 @@ impl Engine {
         let (mut page, totals, config) = (Page::default(), self.totals(), self.config());
         self.monitoring.metrics.write(&mut page);
         page.counts("gateway_blocks", "Refusals, by control.", "control", totals.blocks_by_control);
+        // From zero, so that `increase` sees the first injection.
+        let mut findings = totals.findings;
+        findings.entry(Found::Injection.name()).or_default();
+        page.counts("gateway_findings", "What inspection found, by type.", "type", findings);
         page.counts("gateway_anomalies", "Anomalies, by type.", "type", totals.anomalies);
 
         let spent = || totals.spent_by_agent.iter();
