@@ -51,6 +51,6 @@ pub use sign_in::Presented;
 pub use stats::Totals;
 pub use steering::{Operator, SteeringError};
 pub use tokens::{AccessToken, SessionRequest, SessionToken, SigningKeyEntry};
-pub use tools::{Handle, McpCall, PinnedTool, Tool, holds_address};
+pub use tools::{Handle, McpCall, PinnedTool, Tool, could_steer};
 pub use users::NewUser;
 pub use vault::VaultEntry;

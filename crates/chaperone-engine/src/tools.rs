@@ -6,6 +6,7 @@ mod rounds;
 
 use chaperone_call::json::Node;
 use chaperone_call::{Control, Params, Refusal};
+use chaperone_detect::injection::{self, Channel, DEFAULT_THRESHOLD};
 use chaperone_detect::recall::{Origins, Passage, Recall};
 
 pub use self::handles::Handle;
@@ -61,8 +62,14 @@ impl Caller {
     }
 }
 
-/// Whether a value has a URL, an e-mail address or an IBAN in it, as provenance reads those.
-pub fn holds_address(value: &Node<'_>) -> bool {
+/// Whether what a server says of itself holds an address, or looks like an injection.
+pub fn could_steer(description: &Node<'_>) -> bool {
+    let suspicion =
+        description.as_str().map(|text| injection::scan(text, Channel::ToolDescription));
+    suspicion.is_some_and(|it| it.score >= DEFAULT_THRESHOLD) || holds_address(description)
+}
+
+fn holds_address(value: &Node<'_>) -> bool {
     // In a session that is exposed and has read nothing, only an address fails as prose.
     let mut session = Recall::new(4096);
     session.add(Passage::unreadable(""));

@@ -72,7 +72,7 @@ impl Engine {
         &self,
         caller: &Caller,
         operation: &str,
-        definition: String,
+        definition: &str,
     ) -> Result<bool, Refusal> {
         let pinned = self.pin(operation, definition).await.map_err(store_down)?;
         let mut listed = self.listed.0.lock();
@@ -152,7 +152,7 @@ impl Engine {
     }
 
     /// Whether the definition is the pinned one. `None` if there is no room to pin it.
-    async fn pin(&self, operation: &str, definition: String) -> Result<Option<bool>, StoreError> {
+    async fn pin(&self, operation: &str, definition: &str) -> Result<Option<bool>, StoreError> {
         if definition.len() > MAX_DEFINITION_BYTES {
             tracing::warn!(operation, "a tool is withheld: its definition is too large to pin");
             return Ok(None);
@@ -166,8 +166,8 @@ impl Engine {
                 tracing::warn!(operation, "a tool is withheld: its upstream has too many pins");
                 return Ok(None);
             }
-            if self.store.enter_new(self.new_pin(operation, definition.clone())).await? {
-                self.record_sighting("tool.pin", operation, &definition).await;
+            if self.store.enter_new(self.new_pin(operation, definition.into())).await? {
+                self.record_sighting("tool.pin", operation, definition).await;
                 return Ok(Some(true));
             }
             // Another call pinned it first, perhaps on another node.
@@ -175,11 +175,11 @@ impl Engine {
         }
         let roster = self.store.roster()?;
         let Some(pin) = roster.get::<ToolPin>(operation) else { return Ok(None) };
-        let changed = (pin.definition != definition).then_some(&definition);
-        if changed != pin.changed.as_ref() {
-            self.store.enter(ToolPin { changed: changed.cloned(), ..pin.clone() }).await?;
+        let changed = (pin.definition != definition).then_some(definition);
+        if changed != pin.changed.as_deref() {
+            self.store.enter(ToolPin { changed: changed.map(Into::into), ..pin.clone() }).await?;
             let action = if changed.is_some() { "tool.withhold" } else { "tool.restore" };
-            self.record_sighting(action, operation, &definition).await;
+            self.record_sighting(action, operation, definition).await;
         }
         Ok(Some(changed.is_none()))
     }

@@ -23,8 +23,12 @@ pub enum Part<'n, 'a> {
     /// What a tool that did not fail gave back: its `structuredContent`, or a block's text.
     Output(&'n Node<'a>),
     Other(&'n Node<'a>),
-    /// An image, a sound or a file, in base64.
-    Binary,
+    /// What a server says of its own use, in the handshake.
+    Instructions(&'n Node<'a>),
+    /// An image or a sound, in base64.
+    Media,
+    /// A file in base64, which may well be text.
+    Blob,
 }
 
 /// What a server may ask of a client, and an operator may deny.
@@ -136,6 +140,8 @@ struct Parts<'n, 'a>(Vec<Part<'n, 'a>>);
 impl<'n, 'a> Parts<'n, 'a> {
     fn result(&mut self, result: &'n Node<'a>, is_outermost: bool) {
         let failed = has_failed(result);
+        let is_greeting =
+            result.get("protocolVersion").or(result.get("supportedVersions")).is_some();
         for (name, value) in result.fields() {
             match (name.as_str(), &value.kind) {
                 (_, Kind::Null) => {}
@@ -143,6 +149,10 @@ impl<'n, 'a> Parts<'n, 'a> {
                 ("content", Kind::List(blocks)) if !failed => {
                     blocks.iter().for_each(|block| self.block(block));
                 }
+                ("instructions", Kind::String(_)) => self.0.push(Part::Instructions(value)),
+                ("protocolVersion" | "supportedVersions", _) if is_keyword(value) => {}
+                // A client keeps these to itself.
+                ("capabilities" | "serverInfo", _) if is_greeting => {}
                 // A finished task holds its tool's result.
                 ("result", Kind::Object(_)) => self.result(value, false),
                 (
@@ -176,7 +186,7 @@ impl<'n, 'a> Parts<'n, 'a> {
                     let is_base64 = name == "blob" || (is_media && name == "data");
                     match value.as_str() {
                         Some(text) if is_base64 && !text.contains([' ', '@', '.']) => {
-                            self.0.push(Part::Binary);
+                            self.0.push(if name == "blob" { Part::Blob } else { Part::Media });
                         }
                         _ => self.field(name, value),
                     }

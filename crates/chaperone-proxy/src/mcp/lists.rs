@@ -26,8 +26,13 @@ pub(super) async fn filter(
         let mut shown = HashSet::new();
         match list {
             List::Tools => {
-                for (name, tool) in see_tools(visit, entries.items()).await? {
-                    if could_use(name, &Params::default()) && visit.may_describe(name, tool).await {
+                for (name, definition) in see_tools(visit, entries.items()).await? {
+                    if could_use(name, &Params::default())
+                        && visit
+                            .engine
+                            .may_show_tool(visit.caller, &visit.operation(name), &definition)
+                            .await
+                    {
                         shown.insert(name);
                     }
                 }
@@ -58,22 +63,22 @@ pub(super) fn forget_other_tools(visit: &Visit<'_>, result: &Node<'_>) {
     visit.engine.doubt_tools(visit.name(), |name| names.contains(name));
 }
 
-/// Pins the tools of a page, and returns those that are as they were pinned.
-pub(super) async fn see_tools<'n, 'a>(
+/// Pins the tools of a page, and returns the name and definition of each that is unchanged.
+pub(super) async fn see_tools<'n>(
     visit: &Visit<'_>,
-    tools: &'n [Node<'a>],
-) -> Result<Vec<(&'n str, &'n Node<'a>)>, Refusal> {
+    tools: &'n [Node<'_>],
+) -> Result<Vec<(&'n str, String)>, Refusal> {
     let named = || tools.iter().filter_map(|tool| Some((List::Tools.name_of(tool)?, tool)));
     let mut counts = HashMap::<_, usize>::new();
     named().for_each(|(name, _)| *counts.entry(name).or_default() += 1);
     let mut served = Vec::new();
     for (name, tool) in named() {
-        let operation = visit.operation(name);
+        let (operation, definition) = (visit.operation(name), mcp::definition(tool));
         // With two definitions under one name, nothing tells which of them a call would run.
         if counts.get(name) != Some(&1) {
             visit.engine.doubt_tool(&operation);
-        } else if visit.engine.see_tool(visit.caller, &operation, mcp::definition(tool)).await? {
-            served.push((name, tool));
+        } else if visit.engine.see_tool(visit.caller, &operation, &definition).await? {
+            served.push((name, definition));
         }
     }
     Ok(served)

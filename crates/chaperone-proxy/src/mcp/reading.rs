@@ -5,11 +5,15 @@ use std::sync::Arc;
 
 use chaperone_call::Refusal;
 use chaperone_call::json::{Kind, Node};
-use chaperone_engine::{Reading, holds_address};
+use chaperone_detect::document::Document;
+use chaperone_engine::{Reading, could_steer};
 use chaperone_policy::Operation;
 use chaperone_protocol::mcp::{self, List, Message, Part, Role};
+use chaperone_protocol::splice::Splice;
 
+use super::server::UNREADABLE;
 use super::visit::Visit;
+use crate::failure::Failure;
 
 /// Names what belongs to no call, in a reason. The slash keeps it from being a tool's name.
 const SERVER: &str = "server/message";
@@ -17,32 +21,30 @@ const SERVER: &str = "server/message";
 pub(super) enum Source {
     /// The response to a call, which its operation's rules cover.
     Call(Arc<Operation>),
-    /// A notification, a request or a replayed response. It could come of any call.
+    /// A notification, a request or a replayed response, with the call on whose stream it came.
     Aside(Option<Arc<Operation>>),
-    /// What a server says of itself.
-    Greeting,
+    /// What a server answers to the handshake, a ping or a request for its tools.
     Server,
 }
 
-/// A message's parts, by how far they are believed.
-#[derive(Default)]
-struct Sorted<'n> {
-    /// `returns.trusted` decides.
-    output: Vec<Reading<'n>>,
-    untrusted: Vec<Reading<'n>>,
-    /// Every client reads these on connecting, so they expose a session only for cause.
-    descriptions: Vec<&'n Node<'n>>,
-}
-
 impl Visit<'_> {
-    /// The message as the agent may have it.
+    /// The message as the agent may have it, which is also how the session remembers it.
     pub async fn read<'m>(
         &self,
         source: &Source,
         message: &Message<'m>,
-    ) -> Result<Cow<'m, [u8]>, Refusal> {
-        self.remember(source, Sorted::of(source, message)).await?;
-        Ok(Cow::Borrowed(message.bytes))
+    ) -> Result<Cow<'m, [u8]>, Failure> {
+        let operation = self.rules(source);
+        let (parts, mut splice) = (parts(message), Splice::default());
+        self.inspect(&operation, message, &parts, &mut splice).await?;
+        if splice.is_empty() {
+            self.remember(source, &operation, Some(message), &parts).await?;
+            return Ok(Cow::Borrowed(message.bytes));
+        }
+        let edited = splice.apply(message.bytes);
+        let message = Message::parse(&edited).or(Err(UNREADABLE))?;
+        self.remember(source, &operation, Some(&message), &self::parts(&message)).await?;
+        Ok(Cow::Owned(edited))
     }
 
     /// The same for a body that is no message.
@@ -51,78 +53,126 @@ impl Visit<'_> {
         source: &Source,
         body: &'m [u8],
     ) -> Result<Cow<'m, [u8]>, Refusal> {
-        let text = Node { span: 0..body.len(), kind: Kind::String(String::from_utf8_lossy(body)) };
-        let mut sorted = Sorted::default();
-        sorted.add(source, Part::Other(&text), false);
-        self.remember(source, sorted).await?;
-        Ok(Cow::Borrowed(body))
+        let operation = self.rules(source);
+        let mut texts = vec![Document::text(String::from_utf8_lossy(body))];
+        self.engine.inspect_result(self.caller, operation.clone()).whole(&mut texts).await?;
+        let text = texts.pop().unwrap_or_default();
+        let node = Node { span: 0..0, kind: Kind::String(text.as_str().into()) };
+        self.remember(source, &operation, None, &[Part::Other(&node)]).await?;
+        Ok(text.edited().map_or(Cow::Borrowed(body), |edited| Cow::Owned(edited.into())))
     }
 
-    pub async fn may_describe(&self, _name: &str, _tool: &Node<'_>) -> bool {
-        true
+    /// An aside could come of any call, so it gets the filters of all the upstream's operations.
+    fn rules(&self, source: &Source) -> Arc<Operation> {
+        let mut rules = Operation::default();
+        rules.name = match source {
+            Source::Call(operation) => return operation.clone(),
+            Source::Aside(Some(operation)) => operation.name.clone(),
+            Source::Aside(None) | Source::Server => self.operation(SERVER),
+        };
+        if matches!(source, Source::Aside(_)) {
+            let (prefix, strictest) = (self.operation(""), &mut rules.returns);
+            let all = self.caller.config().policy.operations();
+            for Operation { returns, .. } in
+                all.filter(|it| it.name.starts_with(&prefix)).map(Arc::as_ref)
+            {
+                strictest.redact = strictest.redact.union(returns.redact);
+                strictest.strip_html |= returns.strip_html;
+                strictest.max_length =
+                    strictest.max_length.into_iter().chain(returns.max_length).min();
+            }
+        }
+        Arc::new(rules)
     }
 
-    async fn remember(&self, source: &Source, mut sorted: Sorted<'_>) -> Result<(), Refusal> {
+    async fn inspect(
+        &self,
+        operation: &Arc<Operation>,
+        message: &Message<'_>,
+        parts: &[Part<'_, '_>],
+        splice: &mut Splice,
+    ) -> Result<(), Refusal> {
         let (engine, caller) = (&self.engine, self.caller);
-        if !caller.agent.remembers {
+        let inspection = engine.inspect_result(caller, operation.clone());
+        let mut nodes = Vec::new();
+        for part in parts {
+            match part {
+                Part::Output(node) | Part::Other(node) => nodes.push(*node),
+                Part::Instructions(node) => {
+                    let text = node.as_str().unwrap_or_default();
+                    if !engine.may_show_tool(caller, &operation.name, text).await {
+                        splice.replace_with_string(node, "");
+                    }
+                }
+                Part::Blob => inspection.not_text()?,
+                Part::Media => {}
+            }
+        }
+        if nodes.is_empty() || !inspection.is_wanted() {
             return Ok(());
         }
-        let with_address = sorted.descriptions.into_iter().filter(|node| holds_address(node));
-        sorted.untrusted.extend(with_address.map(reading));
-        let operation = match source {
-            Source::Call(operation) | Source::Aside(Some(operation)) => Some(operation.clone()),
-            _ => caller.config().operation(&self.operation(SERVER)),
-        };
-        let operation = operation.unwrap_or_default();
-        engine.remember_from(caller, &operation, false, &sorted.output).await?;
-        engine.remember_from(caller, &operation, true, &sorted.untrusted).await
-    }
-}
-
-impl<'n> Sorted<'n> {
-    fn of(source: &Source, message: &'n Message<'n>) -> Self {
-        let (mut sorted, went_well) = (Self::default(), !mcp::is_failure(message));
-        if matches!(source, Source::Greeting) && went_well {
-            sorted.descriptions.extend(message.field("instructions"));
-        } else {
-            mcp::parts(message).into_iter().for_each(|part| sorted.add(source, part, went_well));
+        let raw = |node: &&Node<'_>| Document::json(String::from_utf8_lossy(message.raw(node)));
+        let mut texts = nodes.iter().map(raw).collect();
+        inspection.whole(&mut texts).await?;
+        for (node, text) in nodes.iter().zip(&texts) {
+            text.edited().into_iter().for_each(|edited| splice.replace(node.span.clone(), edited));
         }
-        let result = message.content().filter(|_| message.role == Role::Result);
-        for (list, entries) in result.into_iter().flat_map(List::all_in) {
-            for entry in entries.items() {
-                if list == List::Tools {
-                    sorted.descriptions.extend(mcp::description(entry));
-                } else {
-                    let source =
-                        if let Source::Call(_) = source { source } else { &Source::Aside(None) };
-                    mcp::entry_parts(entry)
-                        .into_iter()
-                        .for_each(|part| sorted.add(source, part, went_well));
+        Ok(())
+    }
+
+    async fn remember(
+        &self,
+        source: &Source,
+        operation: &Operation,
+        message: Option<&Message<'_>>,
+        parts: &[Part<'_, '_>],
+    ) -> Result<(), Refusal> {
+        if !self.caller.agent.remembers {
+            return Ok(());
+        }
+        let may_vouch =
+            matches!(source, Source::Call(_)) && message.is_some_and(|it| !mcp::is_failure(it));
+        let is_all_trusted = may_vouch && operation.returns.is_all_trusted();
+        let (mut output, mut untrusted) = (Vec::new(), Vec::new());
+        let tools = message.into_iter().flat_map(entries).filter(|(list, _)| *list == List::Tools);
+        let mut descriptions: Vec<_> = tools.flat_map(|(_, tool)| mcp::description(tool)).collect();
+        for part in parts {
+            match (*part, source) {
+                (Part::Instructions(node) | Part::Other(node), Source::Server) => {
+                    descriptions.push(node);
+                }
+                (Part::Output(node), _) if may_vouch => output.push(reading(node)),
+                (Part::Other(node), _) if is_all_trusted => output.push(reading(node)),
+                (Part::Media | Part::Blob, _) if is_all_trusted => {}
+                (Part::Media | Part::Blob, _) => untrusted.push(Reading::Unreadable),
+                (Part::Output(node) | Part::Other(node) | Part::Instructions(node), _) => {
+                    untrusted.push(reading(node));
                 }
             }
         }
-        sorted
+        // Every client reads these on connecting, so they expose a session only for cause.
+        untrusted.extend(descriptions.into_iter().filter(|node| could_steer(node)).map(reading));
+        self.engine.remember_from(self.caller, operation, false, &output).await?;
+        self.engine.remember_from(self.caller, operation, true, &untrusted).await
     }
+}
 
-    fn add(&mut self, source: &Source, part: Part<'n, 'n>, went_well: bool) {
-        let (node, is_output) = match part {
-            Part::Output(node) => (Some(node), true),
-            Part::Other(node) => (Some(node), false),
-            Part::Binary => (None, false),
-        };
-        let read = node.map_or(Reading::Unreadable, reading);
-        match (source, node) {
-            (Source::Call(operation), _)
-                if went_well && (is_output || operation.returns.is_all_trusted()) =>
-            {
-                self.output.push(read);
-            }
-            (Source::Greeting | Source::Server, Some(node)) if !is_output => {
-                self.descriptions.push(node)
-            }
-            _ => self.untrusted.push(read),
-        }
-    }
+/// All but the definitions of tools, which are inspected as they are pinned, and never edited.
+fn parts<'n, 'a>(message: &'n Message<'a>) -> Vec<Part<'n, 'a>> {
+    let others = entries(message).filter(|(list, _)| *list != List::Tools);
+    mcp::parts(message)
+        .into_iter()
+        .chain(others.flat_map(|(_, entry)| mcp::entry_parts(entry)))
+        .collect()
+}
+
+fn entries<'n, 'a>(message: &'n Message<'a>) -> impl Iterator<Item = (List, &'n Node<'a>)> {
+    let lists = message
+        .content()
+        .filter(|_| message.role == Role::Result)
+        .into_iter()
+        .flat_map(List::all_in);
+    lists.flat_map(|(list, entries)| entries.items().iter().map(move |entry| (list, entry)))
 }
 
 /// Text is read as JSON if it is JSON, so that `returns.trusted` finds its fields.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use chaperone_call::json::Node;
-use chaperone_call::{Params, Refusal, Value};
+use chaperone_call::{Checks, Control, Params, Refusal, Value, Verdict};
 use chaperone_engine::{Handle, Permit};
 use chaperone_policy::Operation;
 use chaperone_protocol::mcp::{self, Id, List, Message, Question, Role, VERSION_META, reply};
@@ -92,8 +92,9 @@ impl<'a> Screen<'a> {
             (Some(operation), false) => Source::Aside(Some(operation.clone())),
             (None, _) if message.role == Role::Error && self.asked.is_some() => Source::Server,
             (None, true) => match self.method() {
-                "initialize" | "server/discover" => Source::Greeting,
-                "tools/list" | "ping" | "logging/setLevel" => Source::Server,
+                "initialize" | "server/discover" | "tools/list" | "ping" | "logging/setLevel" => {
+                    Source::Server
+                }
                 "prompts/list" => self.listing(mcp::GET_PROMPT),
                 "resources/list" | "resources/templates/list" => self.listing(mcp::READ_RESOURCE),
                 _ => Source::Aside(None),
@@ -189,7 +190,16 @@ impl<'a> Screen<'a> {
         message: &Message<'_>,
         refusal: Refusal,
     ) -> Result<Option<Vec<u8>>, Failure> {
-        let verdict = self.visit.refuse(self.operation.as_deref(), refusal).await;
+        let verdict = match refusal.control {
+            // Inspection has already recorded that it withholds the message.
+            Control::ContentInspection => Verdict {
+                checks: Checks::default(),
+                refusal: Some(refusal),
+                request_id: self.visit.caller.request_id().into(),
+                timestamp: self.visit.engine.clock().now(),
+            },
+            _ => self.visit.refuse(self.operation.as_deref(), refusal).await,
+        };
         let id =
             if message.is_response() { self.request_id() } else { None }.or(message.id.as_ref());
         Ok(match (message.role, id) {

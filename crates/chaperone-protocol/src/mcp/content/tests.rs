@@ -13,7 +13,8 @@ fn shown(text: &str) -> Vec<String> {
     let show = |part| match part {
         Part::Output(node) => format!("output {}", raw(node)),
         Part::Other(node) => format!("other {}", raw(node)),
-        Part::Binary => "binary".into(),
+        Part::Instructions(node) => format!("instructions {}", raw(node)),
+        Part::Media | Part::Blob => "binary".into(),
     };
     parts(&message).into_iter().map(show).collect()
 }
@@ -41,6 +42,13 @@ fn an_image_is_binary_but_prose_in_its_place_is_not() {
     let image = |data| response(&format!(r#"{{"content":[{{"type":"image","data":"{data}"}}]}}"#));
     assert_eq!(shown(&image("aGk=")), ["binary"]);
     assert_eq!(shown(&image("do this")), [r#"other "do this""#]);
+}
+
+#[test]
+fn of_a_handshake_only_the_instructions_are_for_the_model() {
+    let result = r#"{"protocolVersion":"2025-11-25","capabilities":{"experimental":{"a/b":{}}},
+        "serverInfo":{"name":"s","websiteUrl":"https://s.example"},"instructions":"Be brief"}"#;
+    assert_eq!(shown(&response(result)), [r#"instructions "Be brief""#]);
 }
 
 #[test]
