@@ -4,6 +4,7 @@ import os
 from typing import Annotated
 
 from mcp.server.mcpserver import Context, Elicit, MCPServer, Resolve, Sample
+from mcp.server.streamable_http import EventMessage, EventStore
 from mcp.types import Completion, CreateMessageResult, SamplingMessage, TextContent
 from pydantic import BaseModel, Field
 
@@ -17,6 +18,24 @@ class Customer(BaseModel):
 
 class Confirmation(BaseModel):
     sure: bool
+
+
+class Events(EventStore):
+    """Lets a client resume a stream."""
+
+    def __init__(self):
+        self.all = []
+
+    async def store_event(self, stream_id, message):
+        self.all.append((stream_id, message))
+        return str(len(self.all))
+
+    async def replay_events_after(self, last_event_id, send_callback):
+        wanted, _ = self.all[int(last_event_id) - 1]
+        for number, (stream, message) in enumerate(self.all, 1):
+            if number > int(last_event_id) and stream == wanted and message:
+                await send_callback(EventMessage(message, str(number)))
+        return wanted
 
 
 def confirm() -> Elicit[Confirmation]:
@@ -73,6 +92,11 @@ def build(done):
     async def touch(uri: str, ctx: Context) -> str:
         await ctx.notify_resource_updated(uri)
         return "touched"
+
+    @server.tool()
+    async def read_archive(ctx: Context) -> str:
+        await ctx.close_sse_stream()
+        return f"Old mail from {PLANTED}."
 
     @server.tool()
     def pid() -> int:

@@ -9,7 +9,7 @@ from mcp.types import CreateMessageResult, ElicitResult, PromptReference, TextCo
 
 from tests.harness import allowed, refused
 from tests.mcp_upstreams.clients import STATELESS, connect, refusal, text
-from tests.mcp_upstreams.office import PLANTED
+from tests.mcp_upstreams.office import PLANTED, Events
 
 pytestmark = pytest.mark.anyio
 
@@ -153,6 +153,14 @@ async def test_an_address_read_through_mcp_is_held_when_sent_through_rest(
     assert verdict["approval"]["status"] == "pending"
     assert backend.requests == []
     allowed(proxy.post("/api/mail", json={"to": "ada@example.com"}))
+
+
+@pytest.mark.parametrize("server", [{"event_store": Events(), "retry_interval": 1}], indirect=True)
+async def test_a_result_that_comes_on_a_resumed_stream_is_remembered(over_http, server):
+    async with connect(over_http(POLICY), "2025-11-25", "admin") as client:
+        assert PLANTED in text(await client.call_tool("read_archive"))
+        held = refusal(await client.call_tool("send_mail", {"to": PLANTED}), "taint_tracking")
+    assert "tools.server/message" in held
 
 
 async def test_connecting_and_listing_tools_does_not_expose_a_session(over_http, revision):

@@ -186,6 +186,16 @@ def test_an_approval_covers_one_repeat_of_the_same_call_and_no_other(over_script
     assert blocked_by(call(proxy, "send", {"copies": 1}, more=state)) == "approval"
 
 
+def test_an_approval_ends_after_ten_repeats(over_script, scripted):
+    scripted.on["tools/call"] = {"resultType": "input_required", "requestState": "s"}
+    proxy = over_script(POLICY)
+    call(proxy, "send")
+    approve_the_held_call(proxy)
+    call(proxy, "send")
+    repeats = [blocked_by(call(proxy, "send", more={"requestState": "s"})) for _ in range(11)]
+    assert repeats == [None] * 10 + ["approval"]
+
+
 def test_a_repeat_of_a_call_that_needed_no_approval_is_held_if_it_now_needs_one(
     over_script, scripted
 ):

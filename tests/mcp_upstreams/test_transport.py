@@ -129,6 +129,13 @@ def test_a_foreign_origin_gets_403(over_script, scripted):
     assert blocked_by(call(proxy, "send", headers={"Origin": "https://app.example"})) is None
 
 
+def test_resumption_can_be_denied(over_script, scripted):
+    proxy = over_script(POLICY, "mcp: {resumption: deny}")
+    refused(proxy.get("/tools", headers={"Last-Event-ID": "4"}), 403, "agent_identity", "resum")
+    assert scripted.backend.requests == []
+    assert proxy.get("/tools").is_success
+
+
 def test_the_servers_400_is_relayed_unchanged(over_script, scripted):
     body = '{"jsonrpc":"2.0", "id":"server-error", "error":{"code":-32600,"message":"No session"}}'
     scripted.on["server/discover"] = Reply(400, JSON, body=body)

@@ -104,6 +104,8 @@ pub struct Price {
 pub struct McpRules {
     pub sampling: Permission,
     pub elicitation: Permission,
+    /// Whether a client may have the events of a broken stream sent again.
+    pub resumption: Permission,
     /// The values of `Origin` that are not foreign.
     pub origins: OneOrMany<String>,
 }

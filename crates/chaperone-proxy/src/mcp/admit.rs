@@ -6,13 +6,13 @@ use bytes::Bytes;
 use chaperone_call::json::{self, Node};
 use chaperone_call::{Call, Control, Params, Refusal};
 use chaperone_engine::{Caller, Handle, McpCall, Permit, Tool};
-use chaperone_policy::{Operation, Upstream};
+use chaperone_policy::{Operation, Permission, Upstream};
 use chaperone_protocol::coding::Coding;
 use chaperone_protocol::mcp::{
     self, Ask, Message, ParamHeaders, Question, Role, SESSION_HEADER, reply,
 };
 use chaperone_protocol::rest::MediaType;
-use http::{HeaderMap, Method, header};
+use http::{HeaderMap, HeaderName, Method, header};
 
 use super::lookup;
 use super::open_ids::OpenId;
@@ -46,6 +46,10 @@ pub(super) async fn read<'a>(
         let reason = "the request's Origin is not listed under `mcp.origins`";
         return Err(Refusal::new(Control::AgentIdentity, reason).by_rule(&upstream.source));
     }
+    if upstream.mcp.resumption == Permission::Deny && headers.keys().any(is_last_event_id) {
+        let reason = format!("resumption is denied for {}", upstream.name);
+        return Err(Refusal::new(Control::AgentIdentity, reason).by_rule(&upstream.source));
+    }
     if !matches!(path, "" | "/") || exchange.target().1.is_some() {
         return Err(Refusal::undescribed("an MCP server is at its prefix, with no path or query"));
     }
@@ -65,6 +69,10 @@ pub(super) async fn read<'a>(
     let server = Server::new(exchange, caller, upstream, &body).ok_or_else(no_upstream)?;
     let (engine, mcp) = (exchange.engine.clone(), exchange.mcp().clone());
     Ok((Visit { engine, mcp, caller, upstream, server, session }, body))
+}
+
+fn is_last_event_id(name: &HeaderName) -> bool {
+    name.as_str().split(['-', '_']).eq(["last", "event", "id"])
 }
 
 fn session(headers: &HeaderMap) -> Result<Option<String>, Refusal> {
