@@ -97,11 +97,17 @@ impl Audit {
         synced.map_err(|error| AuditError::Sync(io::Error::other(error)))?
     }
 
-    /// Writes and syncs every record so far, for shutdown. It blocks, and logs a failure.
+    /// Writes and syncs every record so far. It blocks, and logs a failure.
     pub fn flush(&self) {
         if let Err(error) = self.0.log.write().and_then(|()| self.0.log.sync()) {
             tracing::error!(%error, "the last audit records may be lost");
         }
+    }
+
+    /// Flushes for shutdown. No new file is begun after this, so the folder can be removed.
+    pub fn close(&self) {
+        self.0.log.close();
+        self.flush();
     }
 
     /// The lines of the latest decisions, newest first: up to 1,000, within 8 MiB.

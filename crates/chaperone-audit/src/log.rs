@@ -38,6 +38,7 @@ pub(crate) struct Log {
     synced: AtomicU64,
     syncing: Mutex<()>,
     failing: AtomicBool,
+    closed: AtomicBool,
 }
 
 struct Chain {
@@ -68,6 +69,7 @@ impl Log {
             synced: AtomicU64::new(0),
             syncing: Mutex::new(()),
             failing: AtomicBool::new(false),
+            closed: AtomicBool::new(false),
         })
     }
 
@@ -118,6 +120,11 @@ impl Log {
     pub fn needs_new_file(&self) -> bool {
         let file = Arc::clone(&self.output.lock().file);
         file.metadata().is_ok_and(|file| file.len() >= FILE_BYTES || file.nlink() == 0)
+            && !self.closed.load(Ordering::Acquire)
+    }
+
+    pub fn close(&self) {
+        self.closed.store(true, Ordering::Release);
     }
 
     /// Goes on in a new file. The old one is synced on both sides of the change, so that a power

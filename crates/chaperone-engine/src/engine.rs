@@ -107,7 +107,7 @@ impl Engine {
     }
 
     pub async fn close(&self) {
-        self.audit.flush();
+        self.audit.close();
         self.save_baselines().await;
         self.store.close().await;
         self.monitoring.flush().await;
