@@ -76,7 +76,8 @@ def test_a_backend_can_verify_a_token_against_the_published_keys(proxy):
     assert answer.json()["expires_in"] == claims["exp"] - claims["iat"] == 300
     assert (claims["sub"], claims["nbf"]) == ("bot", claims["iat"])
     assert (claims["operation"], claims["scopes"]) == ("api.read", ["api.read"])
-    assert claims["budget_share"] is claims["risk_score"] is claims["approval_id"] is None
+    assert claims["budget_share"] is claims["approval_id"] is None
+    assert claims["risk_score"] == 0
     record = proxy.records(answer)[0]
     assert (record["token_request"], record["token_id"]) == (True, claims["jti"])
 
