@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benches.side_by_side import long_chat, streams, throughput
+from benches.side_by_side import listeners, long_chat, streams, throughput
 from benches.side_by_side.servers import Bench, BenchError
 from benches.side_by_side.workloads import CHAT, REST, REST_ORIGINS
 
@@ -17,6 +17,7 @@ SCENARIOS = {
     "chat": "1 KB chat calls with a token budget",
     "long-chat": "the time added to a 400 KB conversation",
     "streams": "memory with 1,000 open streams",
+    "listeners": "memory with 10,000 readers of /ws/events, and calls beside one that has stalled",
 }
 
 
@@ -25,6 +26,8 @@ def run(name: str, bench: Bench) -> None:
         long_chat.run(bench)
     elif name == "streams":
         streams.run(bench)
+    elif name == "listeners":
+        listeners.run(bench)
     else:
         throughput.run(bench, {"rest": REST, "rest-origins": REST_ORIGINS, "chat": CHAT}[name])
 
