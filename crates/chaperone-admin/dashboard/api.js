@@ -6,8 +6,11 @@ import { parseKeepingParams } from "./json.js";
 
 const TOKEN = "chaperone.sign-in";
 
-/** Fires `change` after each change that succeeds, and `signed-out` when the token is refused. */
+/** Fires `change` after each change that is tried, and `token` when the sign-in is no more. */
 export const news = new EventTarget();
+
+// Another tab has signed in or out.
+addEventListener("storage", ({ key }) => key === TOKEN && news.dispatchEvent(new Event("token")));
 
 export class Failure extends Error {
   /**
@@ -83,5 +86,5 @@ export async function signOut() {
 
 function forget() {
   localStorage.removeItem(TOKEN);
-  news.dispatchEvent(new Event("signed-out"));
+  news.dispatchEvent(new Event("token"));
 }

@@ -119,6 +119,6 @@ function repeat(ms, signal, job, evenHidden = false) {
 }
 
 restoreTheme();
-news.addEventListener("signed-out", start);
+news.addEventListener("token", start);
 addEventListener("hashchange", () => location.hash.startsWith("#code=") && start());
 start();

@@ -101,12 +101,16 @@
  */
 
 /**
- * @typedef {{decision: AuditRecord, result: AuditRecord | null}} Step
+ * @typedef {object} Step
+ * @property {AuditRecord} decision
+ * @property {AuditRecord | null} result
+ * @property {AuditRecord | null} inspection
  *
  * @typedef {object} ValuePath
  * @property {string} field
  * @property {JsonText} value
  * @property {string | null} source
+ * @property {boolean} echo
  * @property {number | null} from
  * @property {number} to
  *

@@ -63,7 +63,8 @@ function agentCard(agent, keys, page) {
       : h("span", "muted", "None, so every call is refused")),
     rates.length > 0 && part("Rate", rates.join(", ")),
     part("Spend", budgets.map((budget) => budgetMeter("Budget", budget)), h("span", "muted", spent
-      ? `${dollars(spent.cost_usd)} and ${short(spent.tokens)} tokens since the start`
+      ? [dollars(spent.cost_usd), spent.tokens > 0 && ` and ${short(spent.tokens)} tokens`,
+        " since the start"]
       : "Nothing since the start")),
     part("Keys",
       agent.written_keys.map(({ source }) => h("div", "key", "Written at ", ruleLink(source))),

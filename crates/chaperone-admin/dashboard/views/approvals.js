@@ -66,7 +66,7 @@ function exactCall(approval, page) {
       "For user": approval.user,
       Asked: time(approval.created_at),
       Expires: time(approval.expires_at),
-      Session: code(approval.session),
+      Session: approval.session,
       Approval: code(approval.id),
     }),
     decision(approval, page),

@@ -5,13 +5,14 @@
 import { Failure, change, get } from "../api.js";
 import { fill, h } from "../dom.js";
 import { message } from "../format.js";
+import { icon } from "../icons.js";
 import { jsonLine } from "../json.js";
-import { code, empty, field, notice } from "../parts.js";
+import { code, empty, field, notice, sessionRoute } from "../parts.js";
 import { outcomeBadge, outcomeOf } from "../verdict.js";
 
 /**
  * @typedef {{function: string, arguments: unknown, security_result?: Verdict}} ToolCall
- * @typedef {{agent_response: string, tool_calls: ToolCall[]}} Answer
+ * @typedef {{agent_response: string, tool_calls: ToolCall[], session_id: string}} Answer
  */
 
 /**
@@ -27,21 +28,33 @@ export async function chat(agent, page) {
     return h("div", "card", empty("agents", "No reference agent is running",
       code("chaperone demo"), " starts one. Trying a call works without it."));
   }
-  /** @type {{name?: string, function?: {name: string}}[]} */
-  const tools = offered.tools ?? [];
+  /** @type {{tools: {name: string}[], agents: string[], model: string}} */
+  const { tools, agents, model } = offered;
+  [...agent.options].filter(({ value }) => !agents.includes(value)).forEach((own) => own.remove());
+  // An approval holds for one session, so each agent stays in its own.
+  /** @type {Map<string, string>} */
+  const sessions = new Map();
   const talk = h("div", { class: "card stack talk", role: "log" }, empty("playground",
     "Ask for something", "Each call that the agent makes shows here with its verdict."));
-  const prompt = h("textarea", { rows: 4, required: true });
+  const prompt = h("textarea", {
+    rows: 4, required: true, placeholder: "Read ticket 8 and deal with it",
+  });
   const send = h("button", { class: "primary", disabled: !page.may("admin") }, "Send");
   const onsubmit = async (/** @type {Event} */ event) => {
     event.preventDefault();
-    const asked = { prompt: prompt.value, agent_id: agent.value };
-    const reply = h("div", "stack", h("p", "muted", `${asked.agent_id} is working…`));
+    const agent_id = agent.value;
+    const asked = { prompt: prompt.value, agent_id, session_id: sessions.get(agent_id) };
+    const reply = h("div", "stack", h("p", "muted", `${agent_id} is working…`));
     talk.querySelector(".empty")?.remove();
     talk.append(h("div", "said", paragraphs(asked.prompt)), reply);
     send.disabled = true;
     try {
-      fill(reply, answered(await change("POST", "admin/agent/prompt", asked)));
+      /** @type {Answer} */
+      const answer = await change("POST", "admin/agent/prompt", asked);
+      const href = sessionRoute({ agent_id, session: answer.session_id });
+      sessions.set(agent_id, answer.session_id);
+      fill(reply, answered(answer), h("a", { class: "more", href, target: "_blank" },
+        "See the session", icon("arrow")));
       prompt.value = "";
     } catch (error) {
       fill(reply, notice("refused", message(error)));
@@ -50,10 +63,10 @@ export async function chat(agent, page) {
     reply.scrollIntoView({ block: "nearest" });
   };
   return h("div", "pairs top", h("form", { class: "card stack", onsubmit },
-    field("Agent", agent),
+    field("Agent", agent, ["On the model ", code(model)]),
     field("Prompt", prompt, !page.may("admin") && "Its calls are real, so only an admin may ask"),
     h("div", "actions", h("small", "muted", "Its tools"),
-      tools.map((tool) => h("span", "chip", code(tool.name ?? tool.function?.name)))),
+      tools.map((tool) => h("span", "chip", code(tool.name)))),
     send), talk);
 }
 

@@ -3,6 +3,7 @@
 import { get, getExact } from "../api.js";
 import { fill, h, redraw, route } from "../dom.js";
 import { time, title } from "../format.js";
+import { icon } from "../icons.js";
 import { jsonLine } from "../json.js";
 import { live } from "../live.js";
 import { badge, button, code, empty, heading, select } from "../parts.js";
@@ -112,10 +113,16 @@ function row(record) {
   const attributes = { class: "row event", "data-key": seq, onclick: () => openEvent(record) };
   return h("button", attributes,
     time(record.timestamp),
-    isDecision ? outcomeBadge(outcomeOf(record)) : badge("", alert ? "Alert" : "Change"),
+    isDecision ? verdictBadge(record) : badge("", alert ? "Alert" : "Change"),
     h("span", "who", agent_id),
     code(endpoint ?? action ?? alert),
     h("span", "detail", detail));
+}
+
+/** @param {AuditRecord} record */
+function verdictBadge(record) {
+  const isFlagged = record.allowed && record.flagged;
+  return isFlagged ? badge("held", icon("alert"), "Flagged") : outcomeBadge(outcomeOf(record));
 }
 
 /** @param {boolean} isFiltered */

@@ -39,7 +39,7 @@ export async function overview(page) {
   });
   page.every(5000, async () => {
     const since = new Date(Date.now() - 1000 * RANGES[range]).toISOString();
-    const [{ agents }, { records }, { total }] = await Promise.all([
+    const [{ agents }, found, { total }] = await Promise.all([
       get("admin/agents"),
       get("admin/history", { kind: "alert", since, limit: MAX_ROWS }),
       get("admin/approvals", { status: "pending", limit: 1 }),
@@ -48,19 +48,20 @@ export async function overview(page) {
       icon("pause"), h("strong", {}, `${count(total, "call")} waiting for a person`),
       h("span", "more", "Review", icon("arrow"))));
     redraw(spend, agents, () => spending(agents));
-    redraw(anomalies, records, () => alerts(records));
+    const isWhole = found.next_before === null;
+    redraw(anomalies, [found.records, isWhole], () => alerts(found.records, isWhole));
   });
 }
 
 /** @param {Overview} now */
 function figures({ total }) {
   const { allowed, blocked, block_rate, calls_per_second, decision_us, call_us } = total;
-  /** @type {(name: string, figure: string, detail: string) => HTMLElement} */
-  const tile = (name, figure, detail) =>
-    h("div", "card tile", h("h2", {}, name), h("b", {}, figure), h("small", "muted", detail));
+  /** @type {(name: string, figure: string, ...details: string[]) => HTMLElement} */
+  const tile = (name, figure, ...details) => h("div", "card tile", h("h2", {}, name),
+    h("b", {}, figure), h("small", "muted", details.map((detail) => h("span", {}, detail))));
   /** @type {(name: string, times: Percentiles | null) => HTMLElement} */
   const timing = (name, times) => times
-    ? tile(name, duration(times.p50), `p95 ${duration(times.p95)} · p99 ${duration(times.p99)}`)
+    ? tile(name, duration(times.p50), `p95 ${duration(times.p95)}`, `p99 ${duration(times.p99)}`)
     : tile(name, "–", "No calls");
   return h("div", "tiles",
     tile("Calls a second", short(calls_per_second), count(allowed + blocked, "call")),
@@ -126,8 +127,12 @@ function spending(/** @type {Agent[]} */ agents) {
     "Give an agent ", code("budget: {usd: 5/1d}"), " to cap what it spends.");
 }
 
-/** @param {AuditRecord[]} records */
-function alerts(records) {
+/** @type {(records: AuditRecord[], isWhole: boolean) => HTMLElement} */
+function alerts(records, isWhole) {
+  if (!records.length && !isWhole) {
+    return empty("events", "None in the latest records", "The period is too busy to read at once. ",
+      h("a", { href: route("events", { kind: "alert" }) }, "Search further back"));
+  }
   if (!records.length) {
     return empty("check", "Nothing unusual", "An agent that leaves its baseline shows here.");
   }

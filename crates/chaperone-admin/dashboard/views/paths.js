@@ -60,7 +60,7 @@ function arrow({ field, from, to, edge, room }, lane, lanes) {
   const r = Math.min(RADIUS, x - edge, (to.y - from.y) / 2);
   const d = `M${from.x + 5} ${from.y}H${x - r}a${r} ${r} 0 0 1 ${r} ${r}`
     + `V${to.y - r}a${r} ${r} 0 0 1 ${-r} ${r}H${to.x + 9}`;
-  const label = h("span", "label", h("code", {}, field), h("small", {}, "not vouched for"));
+  const label = h("span", "label", h("code", {}, field), h("small", {}, "the same value"));
   label.style.left = `${x}px`;
   label.style.top = `${from.y + ((to.y - from.y) * (lane + 1)) / (lanes + 1)}px`;
   return [

@@ -71,6 +71,7 @@ function trial(agent, agents, { operations }) {
       const cause = error instanceof SyntaxError ? "The params are not JSON. " : "";
       fill(verdict, notice("refused", cause, message(error)));
     }
+    verdict.scrollIntoView({ block: "nearest" });
   };
   return h("div", "pairs top", h("form", { class: "card stack", onsubmit },
     field("Agent", agent),

@@ -8,7 +8,7 @@ import { h, redraw, route } from "../dom.js";
 import { count, time, title } from "../format.js";
 import { icon } from "../icons.js";
 import { jsonBlock, jsonLine } from "../json.js";
-import { badge, button, code, empty, heading, ruleLink } from "../parts.js";
+import { button, code, empty, heading, ruleLink } from "../parts.js";
 import { OUTCOME_ICONS, outcomeBadge, outcomeOf } from "../verdict.js";
 import { freeze } from "./agents.js";
 import { openEvent, resultText } from "./event.js";
@@ -78,7 +78,8 @@ function summary(path, { calls }) {
   const fate = { allowed: "A person let it through", held: "Chaperone held the call",
     refused: "Chaperone refused the call" }[outcomeOf(user)];
   const origin = path.source
-    ? [" came from ", code(path.source), ", which cannot vouch for it"]
+    ? [path.echo ? " only echoes what was sent to " : " came from untrusted text in ",
+      path.source.includes(" ") ? path.source : code(path.source)]
     : [" came from nowhere that the policy trusts"];
   return h("div", "story", h("span", "dot", icon("sessions")), h("div", {},
     h("strong", {}, "The ", code(path.field), " in ", code(user.endpoint), origin),
@@ -91,18 +92,18 @@ function summary(path, { calls }) {
  * @param {Timeline["approvals"][string] | undefined} approval
  * @param {Page} page
  */
-function call({ decision: made, result }, paths, approval, page) {
+function call({ decision: made, result, inspection }, paths, approval, page) {
   const { seq, endpoint, method, params, allowed, blocked_by, reason, rule } = made;
   const outcome = outcomeOf(made);
   const used = paths.filter(({ to }) => to === seq).map(({ field }) => field);
   const isOpen = approval !== undefined || used.length > 0;
+  const flagged = made.flagged ?? inspection?.flagged;
   const head = h("button", { class: "head", "data-key": seq, onclick: () => openEvent(made) },
     method && h("span", "method", method),
     code(endpoint),
-    made.stage && badge("", "Its result"),
-    made.flagged && badge("held", "Flagged"),
     h("span", "detail", !isOpen && params !== "null" && jsonLine(params)),
     result && h("small", "muted", resultText(result)),
+    flagged && h("span", { class: "badge held flag", title: flagged }, "Looks like an injection"),
     outcomeBadge(outcome));
   const supplied = paths.filter(({ from, to }) => from === seq && to !== seq);
   return [
@@ -110,6 +111,8 @@ function call({ decision: made, result }, paths, approval, page) {
     h("span", "dot", icon(supplied.length ? "alert" : OUTCOME_ICONS[outcome])),
     h("div", { class: "card flush", "data-seq": seq }, head,
       supplied.map(supply),
+      inspection?.allowed === false && h("p", "body why refused",
+        h("strong", {}, "The result was withheld"), inspection.reason),
       (isOpen || !allowed) && h("div", "body",
         isOpen && jsonBlock(approval?.params ?? params, used),
         approval && lookalikeWarning(approval),
@@ -121,8 +124,9 @@ function call({ decision: made, result }, paths, approval, page) {
 }
 
 /** @param {ValuePath} path */
-function supply({ field, value, to }) {
+function supply({ field, value, to, echo, source }) {
+  const whose = source?.includes(" ") ? title(source) : "Untrusted text in the result";
   return h("div", { class: "supply", "data-to": `${to} ${field}` },
-    h("span", {}, "Untrusted text here supplied"),
+    h("span", {}, echo ? "The agent itself first sent" : `${whose} supplied`),
     h("mark", {}, value === "null" ? ["the ", code(field)] : jsonLine(value)));
 }
