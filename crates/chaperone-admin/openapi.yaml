@@ -281,10 +281,10 @@ paths:
               schema:
                 type: object
                 properties:
-                  calls: {type: array, items: {type: object, properties: {decision: *event, result: {type: [object, "null"]}}}}
+                  calls: {type: array, items: {type: object, properties: {decision: *event, result: {type: [object, "null"]}, inspection: {type: [object, "null"]}}}}
                   paths:
                     type: array
-                    items: {type: object, properties: {field: *text, value: {}, source: *maybeText, from: *maybeCount, to: *count}}
+                    items: {type: object, properties: {field: *text, value: {}, source: *maybeText, echo: *flag, from: *maybeCount, to: *count}}
                   approvals: {type: object, additionalProperties: &approval {$ref: "#/components/schemas/Approval"}}
                   next_before: *maybeCount
   /admin/sessions:

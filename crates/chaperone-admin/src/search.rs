@@ -36,8 +36,8 @@ pub(crate) struct Fields<'a> {
     pub stage: Option<String>,
     pub action: Option<String>,
     pub untraced: Vec<Untraced>,
+    pub reason: Option<String>,
     user: Option<String>,
-    reason: Option<String>,
     by: Option<String>,
     #[serde(borrow)]
     params: Option<&'a RawValue>,

@@ -24,6 +24,8 @@ const MAX_SESSIONS: usize = 200;
 /// Every decision in this stretch is parsed, so it is shorter than that of a search.
 const LISTED_BYTES: usize = 8 << 20;
 const MAX_CALLS: usize = 200;
+/// Of calls whose decisions have not been reached yet.
+const MAX_ENDINGS: usize = 10_000;
 const MAX_APPROVALS: usize = 25;
 
 pub(super) fn routes() -> Routes {
@@ -62,7 +64,8 @@ async fn list(State(admin): State<Arc<Admin>>, Filter(wanted): Filter<Wanted>) -
 
 fn summarise(sessions: &mut Summaries, _: Stored<'_>, call: Fields<'_>) -> ControlFlow<()> {
     let (outcome, last_at) = (call.outcome(), call.timestamp);
-    let Some(key) = call.agent_id.zip(call.session) else { return ControlFlow::Continue(()) };
+    let key = call.agent_id.zip(call.session).filter(|_| call.stage.is_none());
+    let Some(key) = key else { return ControlFlow::Continue(()) };
     if sessions.len() >= MAX_SESSIONS && !sessions.contains_key(&key) {
         return ControlFlow::Break(());
     }
@@ -100,15 +103,24 @@ struct Timeline {
 #[derive(Serialize)]
 struct Step {
     decision: Box<RawValue>,
-    result: Option<Box<RawValue>>,
+    #[serde(flatten)]
+    ending: Ending,
     #[serde(skip)]
     facts: Facts,
+}
+
+#[derive(Default, Serialize)]
+struct Ending {
+    result: Option<Box<RawValue>>,
+    /// The decision about the result, if it was flagged, changed or withheld.
+    inspection: Option<Box<RawValue>>,
 }
 
 struct Facts {
     seq: u64,
     request_id: String,
     endpoint: String,
+    reason: String,
     approval_id: Option<String>,
     untraced: Vec<Untraced>,
 }
@@ -120,6 +132,8 @@ struct ValuePath {
     /// Only while an approval holds the call's params: the audit log leaves values out.
     value: Option<Box<RawValue>>,
     source: Option<String>,
+    /// Whether the source sent the value, and did not read it.
+    echo: bool,
     from: Option<u64>,
     to: u64,
 }
@@ -128,7 +142,8 @@ struct ValuePath {
 #[derive(Default)]
 struct Gathered {
     steps: Vec<Step>,
-    results: BTreeMap<(String, String), Box<RawValue>>,
+    /// By request id and operation.
+    endings: BTreeMap<(String, String), Ending>,
 }
 
 async fn timeline(
@@ -160,16 +175,19 @@ fn gather(gathered: &mut Gathered, record: Stored<'_>, fields: Fields<'_>) -> Co
     };
     let key = (fields.request_id.into_owned(), fields.endpoint.unwrap_or_default());
     if record.kind == "result" {
-        gathered.results.insert(key, raw);
+        gathered.endings.entry(key).or_default().result = Some(raw);
+    } else if fields.stage.is_some() {
+        gathered.endings.entry(key).or_default().inspection.get_or_insert(raw);
     } else {
-        let was_sent = fields.allowed == Some(true) && fields.stage.is_none();
-        let result = if was_sent { gathered.results.remove(&key) } else { None };
+        let was_sent = fields.allowed == Some(true);
+        let ending = was_sent.then(|| gathered.endings.remove(&key)).flatten().unwrap_or_default();
         let (request_id, endpoint) = key;
         let (approval_id, untraced) = (fields.approval_id, fields.untraced);
-        let facts = Facts { seq: record.seq, request_id, endpoint, approval_id, untraced };
-        gathered.steps.push(Step { decision: raw, result, facts });
+        let reason = fields.reason.unwrap_or_default();
+        let facts = Facts { seq: record.seq, request_id, endpoint, reason, approval_id, untraced };
+        gathered.steps.push(Step { decision: raw, ending, facts });
     }
-    if gathered.steps.len() < MAX_CALLS {
+    if gathered.steps.len() < MAX_CALLS && gathered.endings.len() < MAX_ENDINGS {
         ControlFlow::Continue(())
     } else {
         ControlFlow::Break(())
@@ -195,6 +213,9 @@ fn paths_to(
             field: field.clone(),
             value: approval.and_then(|approval| value_at(&approval.params, field)),
             source: parts.map(|(what, _)| what.into()),
+            echo: user
+                .reason
+                .contains(&format!("is an echo: {}", source.as_deref().unwrap_or("-"))),
             from: from.map(|call| call.seq),
             to: user.seq,
         }
