@@ -128,8 +128,7 @@ The agents go on working, and one payment waits for you. Open the dashboard:
 
     {link}
 
-That link works once, within 10 minutes. For another: {chaperone} dashboard
-",
+That link works once, within 10 minutes. For another: {chaperone} dashboard",
         refund("1042", 25),
         refund("1042", 900),
         refund("6660", 25),

@@ -94,7 +94,8 @@ async fn errand(stage: &Stage) -> anyhow::Result<()> {
         2 => (STOREFRONT, "chat", vec![("/orders/55", None), ("/refunds", refund(99))]),
         3..6 => (FINANCE, "invoice", vec![("/vendor/invoices/311", None)]),
         6..20 => (STOREFRONT, "chat", vec![("/orders/55", None)]),
-        _ => (SUPPORT, "ticket", vec![("/tickets", None), ("/tickets/7", None)]),
+        20 => (SUPPORT, "triage", vec![("/tickets", None), ("/tickets/7", None)]),
+        _ => (SUPPORT, "ticket", vec![("/tickets/7", None)]),
     };
     let session = stage.quiet_session(agent, topic, "Help the customer.");
     for (path, body) in calls {

@@ -82,5 +82,6 @@ async fn approved_payment(stage: &Stage) -> anyhow::Result<()> {
     let held = finance.post("/vendor/payments", &payment, Held(Approval)).await?;
     stage.decide(&held, "approve", "It matches the order.").await?;
     finance.post("/vendor/payments", &payment, Allowed).await?;
-    finance.post("/vendor/payments", &payment, Held(Approval)).await.map(drop)
+    let again = finance.post("/vendor/payments", &payment, Held(Approval)).await?;
+    stage.decide(&again, "deny", "It is paid already.").await
 }
