@@ -339,6 +339,15 @@ paths:
       responses:
         "200": {description: The new policy is in force, content: {application/json: {schema: *reload}}}
         "400": {description: The old policy stays in force, content: {application/json: {schema: *reload}}}
+  /admin/agent/tools:
+    get:
+      summary: The reference agent's tools, or 404 if `admin.agent` is not set
+      responses: {"200": {description: Its tools, content: {application/json: {schema: {type: object, properties: {tools: {type: array, items: {type: object}}, agents: {type: array, items: *text}, model: *text}}}}}}
+  /admin/agent/prompt:
+    post:
+      summary: Give the reference agent a prompt. Its calls are real.
+      requestBody: {required: true, content: {application/json: {schema: {type: object, required: [prompt, agent_id], properties: {prompt: *text, agent_id: *text, session_id: *text}}}}}
+      responses: {"200": {description: "Its answer, and the verdict on each call", content: {application/json: {schema: {type: object, properties: {success: {type: boolean}, agent_response: *text, tool_calls: {type: array, items: {type: object}}, session_id: *text, model: *text}}}}}}
   /admin/dry-run:
     post:
       summary: What a call would meet. Nothing is sent, counted or recorded.

@@ -8,6 +8,7 @@ mod keys;
 mod metrics;
 mod openapi;
 mod policy;
+mod reference_agent;
 mod reload;
 mod sessions;
 mod sign_in;
@@ -39,6 +40,7 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(openapi::routes())
         .merge(policy::routes())
         .merge(metrics::routes())
+        .merge(reference_agent::routes())
         .merge(reload::routes())
         .merge(sessions::routes())
         .merge(sign_in::routes())

@@ -127,6 +127,10 @@ impl Audit {
         history::backwards(&self.0.log.dir, before, visit)
     }
 
+    pub(crate) fn log(&self) -> &Log {
+        &self.0.log
+    }
+
     /// Gives the records that reach the files from now on.
     pub fn tail(&self) -> io::Result<Tail> {
         Tail::at_end(&self.0.log.dir)

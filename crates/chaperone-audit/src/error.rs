@@ -23,6 +23,12 @@ pub enum AuditError {
     ReservedField(&'static str),
     #[error("an audit record is larger than {MAX_FIELD_BYTES} bytes")]
     TooLarge,
+    #[error("{} is not an Ed25519 key in PEM; `openssl genpkey -algorithm ed25519` makes one", .0.display())]
+    NotAKey(PathBuf),
+    #[error("{}, line {}: this is not a checkpoint", .0.display(), .1)]
+    NotACheckpoint(PathBuf, u64),
+    #[error("a checkpoint has version {0}, which this build does not read: upgrade Chaperone")]
+    NewerCheckpoint(u64),
     #[error("the audit log's thread cannot start: {0}")]
     Thread(io::Error),
 }

@@ -1,11 +1,10 @@
 //! Reads the log's files from the newest record back. It blocks, and shares no lock with a writer.
 
-use std::fs::File;
 use std::io;
 use std::ops::ControlFlow;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use crate::contents::Contents;
 use crate::files;
 use crate::line::{self, MAX_LINE_BYTES};
 
@@ -42,25 +41,26 @@ pub(crate) fn backwards(
         if files::first_seq(path).is_some_and(|first| first >= before) {
             continue;
         }
-        let file = match File::open(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
-            file => file?,
-        };
-        if lines_backwards(&file, &mut visit)?.is_break() {
-            return Ok(ControlFlow::Break(()));
+        match Contents::open(path).and_then(|file| lines_backwards(&file, &mut visit)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                tracing::warn!(file = %path.display(), %error, "passed over an audit file");
+            }
+            Ok(ControlFlow::Continue(())) => {}
+            ended => return ended,
         }
     }
     Ok(ControlFlow::Continue(()))
 }
 
-fn lines_backwards(
-    file: &File,
+pub(crate) fn lines_backwards(
+    file: &Contents,
     visit: &mut impl FnMut(&[u8]) -> ControlFlow<()>,
 ) -> io::Result<ControlFlow<()>> {
     // The end of a line whose start is yet to be read.
-    let (mut end, mut partial) = (file.metadata()?.len(), Vec::new());
+    let (mut end, mut partial) = (file.len()?, Vec::new());
     while end > 0 {
-        let start = end.saturating_sub(BLOCK_BYTES);
+        let start = (end - 1) / BLOCK_BYTES * BLOCK_BYTES;
         let mut block = vec![0; (end - start) as usize];
         file.read_exact_at(&mut block, start)?;
         block.append(&mut partial);

@@ -1,11 +1,16 @@
 //! The hash-chained audit log: JSON Lines, each record bound to the one before it.
 
 mod audit;
+mod checkpoint;
+mod closed;
+mod contents;
 mod error;
 mod fields;
 mod files;
 mod history;
+mod keeper;
 mod line;
+mod lines;
 mod log;
 mod recent;
 mod resume;
@@ -13,9 +18,12 @@ mod tail;
 mod verify;
 
 pub use audit::Audit;
+pub use checkpoint::{Checkpoint, PublicKey, SigningKey};
 pub use error::AuditError;
 pub use history::Stored;
+pub use keeper::{Keeper, Keeping};
 pub use line::Kind;
+pub use lines::Reader;
 pub use log::Receipt;
 pub use tail::Tail;
-pub use verify::{BadRecord, Cause, Verified, verify};
+pub use verify::{BadRecord, Cause, Verified, verify, verify_against};

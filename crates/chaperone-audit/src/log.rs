@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use chaperone_call::Timestamp;
 use parking_lot::Mutex;
 
 use crate::line::{Head, Kind};
@@ -39,6 +40,9 @@ pub(crate) struct Log {
     syncing: Mutex<()>,
     failing: AtomicBool,
     closed: AtomicBool,
+    file_bytes: AtomicU64,
+    /// The number in the open file's name.
+    file_starts_at: AtomicU64,
 }
 
 struct Chain {
@@ -70,6 +74,8 @@ impl Log {
             syncing: Mutex::new(()),
             failing: AtomicBool::new(false),
             closed: AtomicBool::new(false),
+            file_bytes: AtomicU64::new(FILE_BYTES),
+            file_starts_at: AtomicU64::new(files::first_seq(&path).unwrap_or(1)),
         })
     }
 
@@ -91,6 +97,25 @@ impl Log {
 
     pub fn recent(&self, limit: usize) -> Vec<Vec<u8>> {
         self.chain.lock().recent.latest(limit)
+    }
+
+    pub fn head(&self) -> Head {
+        self.chain.lock().head
+    }
+
+    pub fn limit_files_to(&self, bytes: u64) {
+        self.file_bytes.store(bytes, Ordering::Relaxed);
+    }
+
+    pub fn file_starts_at(&self) -> u64 {
+        self.file_starts_at.load(Ordering::Acquire)
+    }
+
+    /// When the open file last changed.
+    pub fn last_written(&self) -> Option<Timestamp> {
+        let file = Arc::clone(&self.output.lock().file);
+        let seconds = u64::try_from(file.metadata().ok()?.mtime()).ok()?;
+        Some(Timestamp(seconds.saturating_mul(1000)))
     }
 
     pub fn is_written(&self, receipt: Receipt) -> bool {
@@ -119,7 +144,8 @@ impl Log {
     /// The file is full, or someone has deleted it and nobody could read what goes into it.
     pub fn needs_new_file(&self) -> bool {
         let file = Arc::clone(&self.output.lock().file);
-        file.metadata().is_ok_and(|file| file.len() >= FILE_BYTES || file.nlink() == 0)
+        let limit = self.file_bytes.load(Ordering::Relaxed);
+        file.metadata().is_ok_and(|file| file.len() >= limit || file.nlink() == 0)
             && !self.closed.load(Ordering::Acquire)
     }
 
@@ -136,8 +162,10 @@ impl Log {
         let old = {
             let mut output = self.output.lock();
             self.drain(&mut output)?;
-            let path = files::path(&self.dir, output.batch_ends_at.saturating_add(1));
+            let first_seq = output.batch_ends_at.saturating_add(1);
+            let path = files::path(&self.dir, first_seq);
             let file = files::open_private(&path).map_err(AuditError::file(&path))?;
+            self.file_starts_at.store(first_seq, Ordering::Release);
             mem::replace(&mut output.file, Arc::new(file))
         };
         old.sync_data().and_then(|()| files::sync_names(&self.dir)).map_err(AuditError::Sync)

@@ -1,13 +1,13 @@
 //! Finds where the chain left off, reading only the end of the log.
 
-use std::fs::{File, OpenOptions};
+use std::fs::OpenOptions;
 use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use crate::contents::Contents;
 use crate::line::{Head, Line, MAX_LINE_BYTES, Unreadable};
 use crate::recent::{self, Recent};
-use crate::{AuditError, files};
+use crate::{AuditError, Checkpoint, files};
 
 const MAX_TAIL_BYTES: usize = 4 * MAX_LINE_BYTES;
 const CHUNK_BYTES: usize = 256 << 10;
@@ -21,28 +21,29 @@ pub(crate) struct Resumed {
 
 pub(crate) fn resume(dir: &Path) -> Result<Resumed, AuditError> {
     let paths = files::list(dir).map_err(AuditError::file(dir))?;
+    let open = paths.last().filter(|path| !files::is_compressed(path));
     let mut tail = Tail::default();
     for path in paths.iter().rev() {
         if tail.is_enough() {
             break;
         }
-        let mut lines = Backwards::open(path).map_err(AuditError::file(path))?;
-        let fragment = lines.next().map_err(AuditError::file(path))?.unwrap_or_default();
-        while !tail.is_enough()
-            && let Some(line) = lines.next().map_err(AuditError::file(path))?
-        {
-            tail.take(line)?;
-        }
-        if !fragment.is_empty() && Some(path) == paths.last() {
+        let fragment = match tail.take_file(path) {
+            // A damaged older file costs only some of the latest decisions.
+            Err(_) if tail.head.is_some() && Some(path) != open => break,
+            fragment => fragment?,
+        };
+        if !fragment.is_empty() && Some(path) == open {
             set_aside(dir, path, &fragment).map_err(AuditError::file(path))?;
         }
     }
-    let path = paths.last().cloned().unwrap_or_else(|| files::path(dir, 1));
     let head = match tail.head {
         Some(head) => head,
-        None if tail.bytes == 0 => Head::START,
+        None if tail.bytes == 0 => {
+            Checkpoint::of_dropped(dir)?.and_then(|mark| mark.head()).unwrap_or(Head::START)
+        }
         None => return Err(AuditError::NoChain(dir.to_owned())),
     };
+    let path = open.cloned().unwrap_or_else(|| files::path(dir, head.seq.saturating_add(1)));
     let mut recent = Recent::default();
     tail.decisions.iter().rev().for_each(|line| recent.push(line));
     Ok(Resumed { head, recent, path })
@@ -59,6 +60,18 @@ struct Tail {
 impl Tail {
     fn is_enough(&self) -> bool {
         self.decisions.len() >= recent::MAX_LINES || self.bytes >= MAX_TAIL_BYTES
+    }
+
+    /// Gives what follows the file's last newline.
+    fn take_file(&mut self, path: &Path) -> Result<Vec<u8>, AuditError> {
+        let mut lines = Backwards::open(path).map_err(AuditError::file(path))?;
+        let fragment = lines.next().map_err(AuditError::file(path))?.unwrap_or_default();
+        while !self.is_enough()
+            && let Some(line) = lines.next().map_err(AuditError::file(path))?
+        {
+            self.take(line)?;
+        }
+        Ok(fragment)
     }
 
     /// A damaged line stays where it is for `verify` to report. It does not stop the proxy.
@@ -99,7 +112,7 @@ fn set_aside(dir: &Path, path: &Path, fragment: &[u8]) -> io::Result<()> {
 
 /// A file's pieces between newlines, last first. The first is what follows the last newline.
 struct Backwards {
-    file: File,
+    file: Contents,
     /// Where in the file `buffer` begins.
     offset: u64,
     buffer: Vec<u8>,
@@ -108,8 +121,8 @@ struct Backwards {
 
 impl Backwards {
     fn open(path: &Path) -> io::Result<Self> {
-        let file = File::open(path)?;
-        Ok(Self { offset: file.metadata()?.len(), file, buffer: Vec::new(), done: false })
+        let file = Contents::open(path)?;
+        Ok(Self { offset: file.len()?, file, buffer: Vec::new(), done: false })
     }
 
     fn next(&mut self) -> io::Result<Option<Vec<u8>>> {

@@ -1,9 +1,9 @@
 //! Follows the log as it is written. It blocks, and shares no lock with a writer.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::contents::Contents;
 use crate::line::{self, MAX_LINE_BYTES};
 use crate::{Stored, files};
 
@@ -13,7 +13,8 @@ const BLOCK_BYTES: u64 = 256 << 10;
 pub struct Tail {
     dir: PathBuf,
     first_seq: Option<u64>,
-    file: File,
+    file: Contents,
+    offset: u64,
     /// The start of a line that has no newline yet.
     partial: Vec<u8>,
 }
@@ -21,9 +22,9 @@ pub struct Tail {
 impl Tail {
     pub(crate) fn at_end(dir: &Path) -> io::Result<Self> {
         let path = files::list(dir)?.pop().ok_or(io::ErrorKind::NotFound)?;
-        let mut file = File::open(&path)?;
-        file.seek(SeekFrom::End(0))?;
-        Ok(Self { dir: dir.into(), first_seq: files::first_seq(&path), file, partial: Vec::new() })
+        let file = Contents::open(&path)?;
+        let (first_seq, offset) = (files::first_seq(&path), file.len()?);
+        Ok(Self { dir: dir.into(), first_seq, file, offset, partial: Vec::new() })
     }
 
     /// Visits the next records, up to 256 KiB of them, and says whether more are waiting.
@@ -37,7 +38,8 @@ impl Tail {
             // Only now that a later file exists is this one known to be complete.
             count = self.fill()?;
             if count == 0 {
-                (self.file, self.first_seq) = (File::open(&next)?, files::first_seq(&next));
+                (self.file, self.first_seq) = (Contents::open(&next)?, files::first_seq(&next));
+                self.offset = 0;
                 self.partial.clear();
                 return Ok(true);
             }
@@ -53,6 +55,11 @@ impl Tail {
     }
 
     fn fill(&mut self) -> io::Result<usize> {
-        (&self.file).take(BLOCK_BYTES).read_to_end(&mut self.partial)
+        let count = self.file.len()?.saturating_sub(self.offset).min(BLOCK_BYTES);
+        let mut block = vec![0; count as usize];
+        self.file.read_exact_at(&mut block, self.offset)?;
+        self.offset += count;
+        self.partial.extend_from_slice(&block);
+        Ok(block.len())
     }
 }

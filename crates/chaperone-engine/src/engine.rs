@@ -114,7 +114,7 @@ impl Engine {
     }
 
     /// For the services that the config names: webhooks, identity providers, token endpoints.
-    pub(crate) fn client(&self) -> Result<&reqwest::Client, String> {
+    pub fn client(&self) -> Result<&reqwest::Client, String> {
         self.client.get()
     }
 }

@@ -40,6 +40,9 @@ struct Decision<'a> {
     duration_us: u128,
     #[serde(skip_serializing_if = "str::is_empty")]
     method: &'a str,
+    /// `read`, `act` or `model`.
+    #[serde(skip_serializing_if = "str::is_empty")]
+    effect: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     user: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -75,6 +78,8 @@ struct CallResult<'a> {
     agent_id: &'a str,
     endpoint: &'a str,
     session: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    user: Option<&'a str>,
     status: Option<u16>,
     result_hash: Option<&'a str>,
     result_bytes: u64,
@@ -112,6 +117,7 @@ impl<'a> Decision<'a> {
             params: None,
             duration_us: arrival.started.elapsed().as_micros(),
             method: "",
+            effect: "",
             user: None,
             key_id: None,
             token_id: None,
@@ -153,6 +159,11 @@ impl<'a> Decision<'a> {
             rule: decision.rule.or(case.grant),
             params: Some(Redacted::params(&case.call.params, &case.operation.guards)),
             method: &case.call.method,
+            effect: match case.acts() {
+                _ if case.operation.is_model_request() => "model",
+                true => "act",
+                false => "read",
+            },
             passed: Some(case.checks.passed(decision.blocked_by)),
             approval_id: decision.approval_id.or(case.approval_id()),
             untraced: &case.untraced,
@@ -250,6 +261,7 @@ impl Engine {
             agent_id: &caller.agent.id,
             endpoint: operation.shown_name(),
             session: &caller.session,
+            user: caller.user.as_deref(),
             status: outcome.status,
             result_hash: hash.as_deref(),
             result_bytes: outcome.result_bytes,
@@ -274,6 +286,7 @@ impl Engine {
             "request_id": caller.request_id(),
             "agent_id": caller.agent.id,
             "session": caller.session,
+            "user": caller.user,
             "credential": used,
         });
         _ = self.append(Kind::Credential, &record);

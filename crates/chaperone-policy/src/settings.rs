@@ -2,6 +2,7 @@
 
 pub(crate) mod admin;
 pub(crate) mod alerts;
+mod audit;
 pub(crate) mod credential;
 mod files;
 pub(crate) mod inspection;
@@ -21,6 +22,7 @@ use serde::Deserialize;
 use crate::yaml::{Node, unless_empty};
 use crate::{Entries, IdentityProvider, Located, OneOrMany, Problems, Size, Span, Upstream};
 use admin::Admin;
+use audit::Audit;
 use files::Folder;
 pub use files::PemFile;
 pub use values::Network;
@@ -117,12 +119,6 @@ pub enum LogFormat {
     Json,
 }
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Audit {
-    pub fsync: bool,
-}
-
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Sessions {
@@ -167,6 +163,7 @@ impl Settings {
         let mut problems = Problems::default();
         let mut folder = Folder::new(folder, sources);
         settings.data_dir = folder.join(&settings.data_dir);
+        settings.audit.key_file = settings.audit.key_file.take().map(|path| folder.join(&path));
         settings.policies.value = folder.join(&settings.policies);
         if settings.policies.source.line == 0 {
             settings.policies.source = root.source.clone();

@@ -1,5 +1,6 @@
 //! The command line, with one file for each command.
 
+pub mod agent;
 mod alerts;
 mod approvals;
 pub mod audit;
@@ -65,7 +66,9 @@ enum Command {
     Unfreeze(freeze::Unfreeze),
     /// Try the channels that alerts go to
     Alerts(alerts::Args),
-    /// Check the audit log
+    /// Serve the reference agent: a model with tools, all through the proxy
+    Agent(agent::Args),
+    /// Verify, sign, export and summarise the audit log
     #[command(subcommand)]
     Audit(audit::Command),
 }
@@ -86,6 +89,7 @@ impl Cli {
             Command::Freeze(args) => args.run(config).await,
             Command::Unfreeze(args) => args.run(config).await,
             Command::Alerts(args) => args.run(config).await,
+            Command::Agent(args) => args.run().await,
             Command::Audit(command) => command.run(existing(config)?),
         }
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
-use chaperone_audit::Audit;
+use chaperone_audit::{Audit, Keeper, Keeping, SigningKey};
 use chaperone_call::Clock;
 use chaperone_engine::Engine;
 use chaperone_policy::{Config, Settings};
@@ -18,6 +18,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 
 pub const AUDIT: &str = "audit";
+pub const AUDIT_KEY: &str = "audit.key";
 pub const ADMIN_TOKEN: &str = "admin.token";
 const LOCK: &str = "chaperone.lock";
 const RUNTIME: &str = "runtime.json";
@@ -80,6 +81,24 @@ impl DataDir {
         };
         let audit = Audit::open(&self.path.join(AUDIT), config.settings.audit.fsync)?;
         Ok(Engine::new(config, store, audit, clock))
+    }
+
+    /// Only a proxy does this. A command that opens the log just adds to it.
+    pub fn keep_audit(&self, engine: &Engine) -> anyhow::Result<Keeper> {
+        let config = engine.config();
+        let audit = &config.settings.audit;
+        let keeping = Keeping {
+            file_bytes: audit.file_size.0 as u64,
+            compress: audit.compress,
+            retention: audit.retention.map(|span| span.0),
+            checkpoint_every: audit.checkpoint_every.0,
+            key: match &audit.key_file {
+                Some(path) => SigningKey::read(path).context("cannot use audit.key_file")?,
+                None => SigningKey::read_or_make(&self.path.join(AUDIT_KEY))?,
+            },
+            clock: engine.clock().clone(),
+        };
+        Ok(Keeper::start(engine.audit(), keeping)?)
     }
 
     /// The token that `settings` gives, or else the folder's own, which is made if need be.

@@ -2,6 +2,8 @@
 
 mod backends;
 mod bustle;
+mod playground;
+mod scripted;
 mod stage;
 mod story;
 
@@ -20,6 +22,7 @@ use crate::server::{Server, Signals};
 use crate::terminal;
 use backends::Backends;
 use bustle::Bustle;
+use playground::Playground;
 use stage::Stage;
 
 const CONFIG: &str = include_str!("../../../proxy.yaml");
@@ -35,8 +38,9 @@ pub async fn run(once: bool) -> anyhow::Result<()> {
     let folder = tempfile::Builder::new().prefix("chaperone-demo-").tempdir();
     let folder = folder.context("cannot make a temporary folder")?;
     let backends = Backends::start().await?;
+    let playground = Playground::prepare().await?;
     let start = async |ports| {
-        let config = write_sample(folder.path(), &backends, ports)?;
+        let config = write_sample(folder.path(), &backends, &playground, ports)?;
         anyhow::Ok((Server::start(check::load(&config)?, &signals).await?, config))
     };
     let (server, config) = match start(USUAL_PORTS.map(or_any)).await {
@@ -55,7 +59,8 @@ pub async fn run(once: bool) -> anyhow::Result<()> {
         let _logs = Logs::start_quiet(LogFormat::Text)?;
         let bustle = Bustle::begin(&stage).await?;
         let link = dashboard::link(&stage.admin, Some("demo operator")).await?;
-        invite(&stage, &server, &config, &link)?;
+        let agent = playground.open(&stage, server.runtime.listen)?;
+        invite(&stage, &server, &config, &agent, &link)?;
         tokio::select! {
             stopped = until_stopped(&mut signals) => stopped,
             never = bustle.go_on() => match never {},
@@ -71,7 +76,12 @@ fn or_any(port: u16) -> u16 {
     TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_or(0, |_| port)
 }
 
-fn write_sample(folder: &Path, backends: &Backends, ports: [u16; 2]) -> io::Result<PathBuf> {
+fn write_sample(
+    folder: &Path,
+    backends: &Backends,
+    playground: &Playground,
+    ports: [u16; 2],
+) -> io::Result<PathBuf> {
     let local = |port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)).to_string();
     let usual = USUAL_PORTS.into_iter().chain(backends::USUAL_PORTS);
     let actual = ports.into_iter().chain(backends.ports);
@@ -81,14 +91,20 @@ fn write_sample(folder: &Path, backends: &Backends, ports: [u16; 2]) -> io::Resu
     });
     fs::create_dir_all(folder.join("policies"))?;
     for (name, text) in POLICIES {
-        fs::write(folder.join("policies").join(name), text)?;
+        fs::write(folder.join("policies").join(name), Playground::grant(text))?;
     }
     let path = folder.join("proxy.yaml");
-    fs::write(&path, config).map(|()| path)
+    fs::write(&path, playground.configure(&config)).map(|()| path)
 }
 
 /// Each line stands alone, and uses an agent whose limits the story has left untouched.
-fn invite(stage: &Stage, server: &Server, config: &Path, link: &str) -> anyhow::Result<()> {
+fn invite(
+    stage: &Stage,
+    server: &Server,
+    config: &Path,
+    agent: &str,
+    link: &str,
+) -> anyhow::Result<()> {
     let proxy = server.runtime.listen;
     let folder = config.parent().unwrap_or(config).display();
     let curl = format!("curl -w '\\n' -H 'Authorization: Bearer {}'", stage.key(story::SUPPORT)?);
@@ -123,6 +139,8 @@ Agents are served at http://{proxy}.
 The admin token is in {folder}/data/admin.token, unless CHAPERONE_ADMIN_TOKEN is set.
 Edit the policy in {folder}/policies: it reloads as you save.
 Ctrl-C stops the demo and removes that folder, so copy it first to start from it.
+
+{agent}
 
 The agents go on working, and one payment waits for you. Open the dashboard:
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use chaperone_admin::Admin;
+use chaperone_audit::Keeper;
 use chaperone_engine::Engine;
 use chaperone_policy::{Config, Problems, Sources};
 use chaperone_proxy::{Proxy, Wiring};
@@ -32,6 +33,7 @@ pub struct Server {
     pub engine: Arc<Engine>,
     proxy: Arc<Proxy>,
     data: Arc<DataDir>,
+    keeper: Keeper,
     admin_listener: JoinHandle<()>,
     reloader: JoinHandle<()>,
 }
@@ -65,6 +67,7 @@ impl Server {
             ),
         };
         let engine = data.open_engine(config.clone()).await?;
+        let keeper = data.keep_audit(&engine)?;
         engine.keep_baselines().await.context("cannot read the agents' baselines")?;
         let token = data.admin_token(settings)?;
         let (admin, requests) = Admin::new(engine.clone(), token.expose_secret());
@@ -91,6 +94,7 @@ impl Server {
             engine,
             proxy,
             data,
+            keeper,
         })
     }
 
@@ -112,6 +116,7 @@ impl Server {
         self.data.withdraw();
         self.admin_listener.abort();
         self.engine.close().await;
+        drop(self.keeper);
         // A serving thread may hold the audit log open until the process ends, so the folder's
         // lock must last as long.
         std::mem::forget(self.data);

@@ -1,5 +1,6 @@
 #![cfg(test)]
 
+mod keeping;
 mod reading;
 mod resuming;
 mod verifying;

@@ -23,6 +23,17 @@ pub struct Admin {
     /// The other origins whose pages may use the admin API.
     #[serde(deserialize_with = "origins")]
     pub cors: Vec<String>,
+    pub agent: Option<ReferenceAgent>,
+}
+
+/// Where the playground finds the reference agent.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ReferenceAgent {
+    #[serde(deserialize_with = "super::values::web_url")]
+    pub url: url::Url,
+    #[serde(default, deserialize_with = "unless_empty")]
+    pub token: Option<SecretString>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -83,8 +94,8 @@ impl Admin {
 
 impl Default for Admin {
     fn default() -> Self {
-        let (token, operators, cors) = Default::default();
-        Self { listen: ([127, 0, 0, 1], 8080).into(), token, operators, cors }
+        let (token, operators, cors, agent) = Default::default();
+        Self { listen: ([127, 0, 0, 1], 8080).into(), token, operators, cors, agent }
     }
 }
 

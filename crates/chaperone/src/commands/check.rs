@@ -2,13 +2,17 @@
 
 use std::path::Path;
 
-use anyhow::anyhow;
+use anyhow::{Context, anyhow};
+use chaperone_audit::SigningKey;
 
 use crate::server::Loaded;
 use crate::terminal::{self, count};
 
 pub fn run(path: &Path) -> anyhow::Result<()> {
     let config = load(path)?.config;
+    if let Some(path) = &config.settings.audit.key_file {
+        SigningKey::read(path).context("cannot use audit.key_file")?;
+    }
     let warnings = config.review();
     for warning in &warnings {
         terminal::print(&format!("warning: {warning}"))?;

@@ -118,7 +118,7 @@ fn restart_needed(old: &Settings, new: &Settings) -> Vec<&'static str> {
         ("threads", threads(old) != threads(new)),
         ("data_dir", old.data_dir != new.data_dir),
         ("redis", old_redis != new_redis),
-        ("audit", old.audit.fsync != new.audit.fsync),
+        ("audit", old.audit != new.audit),
         ("log", old.log.format != new.log.format),
     ];
     keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
