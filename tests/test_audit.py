@@ -180,3 +180,30 @@ def test_keys_secrets_and_personal_data_are_in_no_log_event_or_refusal(chaperone
     written = [proxy.log, json.dumps(proxy.audit()), events, *(answer.text for answer in answers)]
     for secret in [key, wrong, proxy.admin_token, *private.values()]:
         assert [text for text in written if secret in text] == [], secret
+
+
+def test_a_key_sent_as_an_id_is_not_recorded(chaperone):
+    key = key_of("bot")
+    proxy = chaperone("""
+    operations:
+      api.any: {match: POST /any}
+    agents:
+      bot: {keys: ["${BOT_KEY}"], allow: [api.any]}
+    """)
+    answer = allowed(proxy.post("/any", session=f"s-{key}", headers={"X-Request-ID": key}))
+    assert key not in json.dumps(proxy.records(answer))
+
+
+def test_a_wide_and_deep_call_makes_a_small_record(chaperone):
+    proxy = chaperone("""
+    operations:
+      api.any: {match: POST /any}
+    agents:
+      bot: {keys: ["${BOT_KEY}"], allow: [api.any]}
+    """)
+    params = 1
+    for _ in range(3):
+        params = {f"field{n}": params for n in range(24)}
+    record = proxy.records(allowed(proxy.post("/any", json=params)))[0]
+    assert len(record["params"]) == 24
+    assert len(json.dumps(record)) < 10_000

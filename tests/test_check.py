@@ -167,3 +167,21 @@ def test_a_file_that_is_not_text_or_never_ends_is_an_error(chaperone):
     )
     for content in [b"\xff\xfe\x00\xd8\x00", laughs, "[" * 100_000]:
         assert_error(check(chaperone, files={"policies/odd.yaml": content}), "odd.yaml")
+
+
+def test_an_empty_pattern_is_an_error(chaperone):
+    assert_error(check(chaperone, POLICY.replace("max: 500", "pattern: ")), ":8:", "empty pattern")
+
+
+def test_a_redis_url_is_checked_and_not_quoted(chaperone):
+    done = check(chaperone, config="redis: :hunter2@localhost:6379")
+    assert_error(done, "proxy.yaml:1:", "redis://")
+    assert "hunter2" not in done.output
+
+
+def test_the_admin_token_cannot_be_an_agents_key(chaperone):
+    assert_error(check(chaperone, config='admin: {token: "${BOT_KEY}"}'), ":15:", "admin token")
+
+
+def test_a_word_may_be_in_capitals(chaperone):
+    assert check(chaperone, POLICY + "    injection: Block\n").returncode == 0

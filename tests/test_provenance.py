@@ -196,3 +196,12 @@ def test_a_result_that_cannot_be_remembered_is_withheld(chaperone, backend, redi
     answer = proxy.get("/ticket")
     assert answer.status_code in (502, 503)
     assert THIEF not in answer.text
+
+
+def test_a_compressed_stream_of_tiny_lines_is_relayed_whole_and_exposes(chaperone, backend):
+    body = b"a\n" * 2_000_000
+    headers = {"Content-Type": "text/event-stream"}
+    backend.on("/ticket", Reply(headers=headers, body=body, encoding="gzip"))
+    proxy = chaperone(POLICY)
+    assert len(allowed(proxy.get("/ticket")).content) == len(body)
+    tainted(proxy.post("/mail", json={"body": "See https://other.example/x"}), "body")

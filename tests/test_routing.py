@@ -57,3 +57,16 @@ def test_a_path_under_no_upstream_is_refused(chaperone):
     policy = 'agents: {bot: {keys: ["${BOT_KEY}"], allow: ["*"]}}'
     proxy = chaperone(policy, 'upstreams: {crm: {url: "${BACKEND}"}}')
     refused(proxy.get("/elsewhere"), 403, "schema_validation")
+
+
+def test_a_head_does_not_reach_a_guarded_get_through_a_wider_route(chaperone, backend):
+    proxy = chaperone("""
+    operations:
+      api.any: {match: "* /{*rest}"}
+      api.export: {match: GET /export, guards: {rows: {max: 5}}}
+    agents:
+      bot: {keys: ["${BOT_KEY}"], allow: ["api.*"]}
+    """)
+    assert proxy.request("HEAD", "/export?rows=99").status_code == 403
+    assert not backend.requests
+    allowed(proxy.request("HEAD", "/other"))

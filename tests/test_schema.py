@@ -134,3 +134,15 @@ def test_only_a_free_text_field_may_hold_code(proxy):
     allowed(proxy.post("/refunds", json=REFUND | {"note": code}))
     answer = proxy.post("/refunds", json=REFUND | {"customer_id": code})
     refused(answer, 400, "schema_validation", "customer_id")
+
+
+def test_a_boolean_in_a_query_may_be_written_as_python_does(chaperone):
+    proxy = chaperone("""
+    operations:
+      api.any: {match: POST /any, schema: {properties: {all: {type: boolean}}}}
+    agents:
+      bot: {keys: ["${BOT_KEY}"], allow: [api.any]}
+    """)
+    for text in ["true", "True", "False"]:
+        allowed(proxy.post(f"/any?all={text}"))
+    refused(proxy.post("/any?all=yes"), 400, "schema_validation", "boolean")

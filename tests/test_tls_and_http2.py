@@ -161,3 +161,11 @@ def test_the_proxy_can_show_a_backend_a_certificate(towards, backends, authority
     backend = backends(authority.server(verify_clients=True))
     assert towards(backend).get("/notes").status_code == 502
     allowed(towards(backend, "ca_file: ca.pem, cert: cert.pem, key: key.pem").get("/notes"))
+
+
+def test_the_cookies_of_an_http2_client_reach_the_backend_in_one_header(chaperone, backend):
+    proxy = chaperone(POLICY)
+    headers = [*proxy.headers().items(), ("cookie", "a=1"), ("cookie", "b=2")]
+    with httpx.Client(http1=False, http2=True, trust_env=False, timeout=PATIENCE) as client:
+        allowed(client.get(f"{proxy.url}/x", headers=headers))
+    assert backend.last.all("cookie") == ["a=1; b=2"]

@@ -70,5 +70,10 @@ pub fn shown(name: &str) -> &str {
     if plain && !name.starts_with(KEY_PREFIX) { name } else { "(not shown)" }
 }
 
+/// Whether an id that an agent chose holds its key. A very short key would turn up by chance.
+pub fn quotes_key(id: &str, key: &str) -> bool {
+    key.len() >= 8 && id.contains(key)
+}
+
 /// What every issued key starts with, so that scanners can find one that leaked.
 pub const KEY_PREFIX: &str = "chp_";

@@ -9,7 +9,7 @@ mod risk;
 mod value;
 mod verdict;
 
-pub use call::{Call, KEY_PREFIX, Said, Spend, Unread, is_plain_id, shown};
+pub use call::{Call, KEY_PREFIX, Said, Spend, Unread, is_plain_id, quotes_key, shown};
 pub use clock::{Clock, Timestamp};
 pub use field::{FieldPath, FieldPathError, Found};
 pub use number::Number;

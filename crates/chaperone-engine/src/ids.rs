@@ -12,6 +12,10 @@ pub(crate) fn plain_or_hashed(text: &str) -> String {
     if chaperone_call::is_plain_id(text) && !text.starts_with(chaperone_call::KEY_PREFIX) {
         return text.into();
     }
-    // No plain id holds a `~`, so no agent can pick the stand-in of another text.
+    hashed(text)
+}
+
+/// No plain id holds a `~`, so no agent can pick the stand-in of another text.
+pub(crate) fn hashed(text: &str) -> String {
     format!("~{:.32}", blake3::hash(text.as_bytes()).to_hex().as_str())
 }

@@ -4,7 +4,7 @@ mod lockout;
 
 use std::sync::{Arc, OnceLock};
 
-use chaperone_call::{Control, Refusal, Timestamp, Verdict};
+use chaperone_call::{Control, Refusal, Timestamp, Verdict, quotes_key};
 use chaperone_policy::{Agent, Config, KeyHash, key_hash};
 use chaperone_store::IssuedKey;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use crate::engine::store_down;
 use crate::tokens::{Access, Jwt};
 use crate::{Arrival, Caller, Engine};
 
-const DEFAULT_SESSION: &str = "default";
+pub(crate) const DEFAULT_SESSION: &str = "default";
 
 #[derive(Debug, Default)]
 pub struct Presented<'a> {
@@ -200,7 +200,9 @@ impl Engine {
             return Err(Refusal::new(Control::AgentIdentity, reason));
         }
         self.check_not_frozen(&caller.agent)?;
-        self.enter_session(caller, presented.session).await?;
+        let holds_key = |id: &&str| presented.key.is_some_and(|key| quotes_key(id, key));
+        let stand_in = presented.session.filter(holds_key).map(crate::ids::hashed);
+        self.enter_session(caller, stand_in.as_deref().or(presented.session)).await?;
         // Now, so that a call which is refused later cannot keep the prompt out of its session.
         match presented.user_prompt {
             Some(prompt) => self.hear_user(caller, prompt).await,

@@ -1,19 +1,24 @@
 //! Conditions over a call's params, in CEL.
 
+mod compared;
+mod reads;
+
 use std::collections::HashMap;
 use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 
-use cel::common::ast::{EntryExpr, Expr, LiteralValue};
-use cel::{Context, IdedExpr, Program};
+use cel::{Context, Program};
 use chaperone_call::{Number, Params, Value};
 
 use crate::Names;
+use compared::Compared;
+use reads::Reads;
 
 /// Each one doubles the readings to try.
 const MAX_UNTYPED_FIELDS: usize = 6;
 /// CEL has no cost limit, so its input has one.
 const MAX_VALUES: usize = 2_000;
+const MAX_TEXT_BYTES: usize = 4096;
 
 static FUNCTIONS: LazyLock<Arc<cel::Env>> = LazyLock::new(|| Arc::new(cel::Env::stdlib()));
 
@@ -23,6 +28,7 @@ pub struct Condition {
     program: Program,
     /// The paths under `params` that it reads. An empty one stands for `params` as a whole.
     paths: Vec<Vec<String>>,
+    compared: Compared,
 }
 
 impl Condition {
@@ -41,6 +47,7 @@ impl Condition {
         if untyped.len() > MAX_UNTYPED_FIELDS || fields.iter().any(|(_, v)| is_odd_number(v)) {
             return None;
         }
+        let fits = self.compared.fits(params);
         let mut outcome = None;
         for reading in 0..1_usize << untyped.len() {
             let mut allowance = MAX_VALUES;
@@ -54,7 +61,7 @@ impl Condition {
             context.add_variable_from_value("params", map);
             match self.program.execute(&context) {
                 Ok(cel::Value::Bool(true)) => return Some(true),
-                Ok(cel::Value::Bool(false)) => outcome = Some(false),
+                Ok(cel::Value::Bool(false)) if fits => outcome = Some(false),
                 _ => {}
             }
         }
@@ -118,91 +125,31 @@ fn to_cel(value: &Value, typed: bool, allowance: &mut usize) -> Option<cel::Valu
     })
 }
 
-/// Finds the params that an expression reads, also through the variables of `exists` and its kin.
-#[derive(Default)]
-struct Reads {
-    variables: Vec<(String, Option<Vec<String>>)>,
-    paths: Vec<Vec<String>>,
-}
-
-impl Reads {
-    fn all(&mut self, node: &IdedExpr) -> Result<(), String> {
-        let path = self.path(node)?;
-        self.paths.extend(path);
-        Ok(())
-    }
-
-    /// The path that `node` itself stands for. What it reads besides is recorded on the way.
-    fn path(&mut self, node: &IdedExpr) -> Result<Option<Vec<String>>, String> {
-        let below = |path: Option<Vec<String>>, name: &str| {
-            path.map(|path| path.into_iter().chain([name.to_owned()]).collect())
-        };
-        match &node.expr {
-            Expr::Ident(name) => return self.variable(name),
-            Expr::Select(select) => return Ok(below(self.path(&select.operand)?, &select.field)),
-            Expr::Call(call) => match (call.func_name.as_str(), call.args.as_slice()) {
-                ("_[_]", [of, key]) | ("@in", [key, of]) => match &key.expr {
-                    Expr::Literal(LiteralValue::String(name)) => {
-                        let path = self.path(of)?;
-                        self.paths.extend(path.clone().filter(|path| !path.is_empty()));
-                        return Ok(below(path, name.inner()));
-                    }
-                    _ => return self.all(key).and_then(|()| self.path(of)),
-                },
-                _ => call
-                    .target
-                    .as_deref()
-                    .into_iter()
-                    .chain(&call.args)
-                    .try_for_each(|n| self.all(n))?,
-            },
-            Expr::Comprehension(each) => {
-                let range = self.path(&each.iter_range)?;
-                self.paths.extend(range.clone());
-                let outer = self.variables.len();
-                let items = [&each.iter_var].into_iter().chain(&each.iter_var2);
-                self.variables.extend(items.map(|name| (name.clone(), range.clone())));
-                self.variables.push((each.accu_var.clone(), None));
-                [&each.loop_cond, &each.loop_step].into_iter().try_for_each(|n| self.all(n))?;
-                self.variables.truncate(outer);
-                // What `filter` gives back are items of the range.
-                return Ok(range);
-            }
-            Expr::List(list) => list.elements.iter().try_for_each(|item| self.all(item))?,
-            Expr::Map(map) => {
-                for entry in &map.entries {
-                    if let EntryExpr::MapEntry(entry) = &entry.expr {
-                        self.all(&entry.key).and_then(|()| self.all(&entry.value))?;
-                    }
-                }
-            }
-            Expr::Literal(_) | Expr::Struct(_) | Expr::Unspecified => {}
-        }
-        Ok(None)
-    }
-
-    fn variable(&self, name: &str) -> Result<Option<Vec<String>>, String> {
-        match (self.variables.iter().rfind(|(bound, _)| bound == name), name) {
-            (Some((_, path)), _) => Ok(path.clone()),
-            (None, "params") => Ok(Some(Vec::new())),
-            (None, "bool" | "double" | "int" | "list" | "map" | "null_type" | "string") => Ok(None),
-            (None, _) => Err(format!("`{name}` is not known; did you mean `params.{name}`?")),
-        }
-    }
-}
-
 impl FromStr for Condition {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let program = Program::compile(text).map_err(|errors| {
-            let cause = errors.errors.first().map_or("", |error| error.msg.as_str());
-            format!("this is not valid CEL ({cause}); write it like params.amount > 1000")
-        })?;
-        let mut reads = Reads::default();
-        reads.all(program.expression())?;
-        Ok(Self { text: text.into(), program, paths: reads.paths })
+        if text.len() > MAX_TEXT_BYTES {
+            return Err(format!("a condition has at most {MAX_TEXT_BYTES} bytes"));
+        }
+        // The parser recurses with large frames, and an overflow in a reload would end the proxy.
+        let parser = std::thread::Builder::new().stack_size((32 << 20) + text.len() * (48 << 10));
+        std::thread::scope(|scope| {
+            let parsed = parser.spawn_scoped(scope, || parse(text)).ok()?;
+            parsed.join().ok()
+        })
+        .unwrap_or_else(|| Err("this condition could not be parsed".into()))
     }
+}
+
+fn parse(text: &str) -> Result<Condition, String> {
+    let program = Program::compile(text).map_err(|errors| {
+        let cause = errors.errors.first().map_or("", |error| error.msg.as_str());
+        format!("this is not valid CEL ({cause}); write it like params.amount > 1000")
+    })?;
+    let mut reads = Reads::default();
+    reads.all(program.expression())?;
+    Ok(Condition { text: text.into(), program, paths: reads.paths, compared: reads.compared })
 }
 
 crate::units::deserialize_from_text!(Condition);

@@ -70,6 +70,11 @@ pub(crate) fn pattern<'de, D: Deserializer<'de>>(
 ) -> Result<Option<Regex>, D::Error> {
     // As in JSON Schema, `\d` is an ASCII digit. Here it would also take those of other scripts.
     let text = String::deserialize(deserializer)?;
+    if text.is_empty() {
+        return Err(D::Error::custom(
+            "an empty pattern matches anything; write one, as in '^\\d+$'",
+        ));
+    }
     let parts: Vec<_> = text.split(r"\\").map(|part| part.replace(r"\d", "[0-9]")).collect();
     Regex::new(&parts.join(r"\\")).map(Some).map_err(|error| {
         let error = error.to_string();

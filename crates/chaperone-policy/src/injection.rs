@@ -63,7 +63,9 @@ impl<'de> Deserialize<'de> for Injection {
         let Full { action, threshold, scope } = match ShortOrFull::deserialize(deserializer)? {
             ShortOrFull::Full(full) => full,
             ShortOrFull::Short(word) => Full {
-                action: OnInjection::deserialize(StrDeserializer::<D::Error>::new(&word))?,
+                action: OnInjection::deserialize(StrDeserializer::<D::Error>::new(
+                    &word.to_lowercase(),
+                ))?,
                 ..Full::default()
             },
         };

@@ -98,8 +98,10 @@ impl Routes {
     }
 
     fn search<'r>(&'r self, method: &str, path: &str) -> Option<&'r [(Route, Arc<Operation>)]> {
+        // Most backends give a HEAD to the handler of GET, so no wider route may take it instead.
+        let runs = |route: &Route| route.takes(method) || (method == "HEAD" && route.takes("GET"));
         let taking = |routes: &'r [(Route, Arc<Operation>)]| {
-            routes.iter().any(|(route, _)| route.takes(method)).then_some(routes)
+            routes.iter().any(|(route, _)| runs(route)).then_some(routes)
         };
         if path.is_empty() {
             return taking(&self.ends);

@@ -110,6 +110,10 @@ fn to_json(value: &Value, shape: Option<&Shape>) -> Option<Json> {
         (Value::Text(text), Some(shape)) => match (value.as_number(), value.as_bool()) {
             (Some(digits), _) if shape.takes_numbers() => number(&digits)?,
             (_, Some(flag)) if shape.takes_booleans() => flag.into(),
+            // As Python's `requests` and `urlencode` write a boolean.
+            _ if shape.takes_only_booleans() && matches!(text.as_str(), "True" | "False") => {
+                (text == "True").into()
+            }
             _ if shape.takes_only_numbers() => return None,
             _ => text.as_str().into(),
         },

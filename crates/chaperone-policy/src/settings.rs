@@ -43,7 +43,7 @@ pub struct Settings {
     pub data_dir: PathBuf,
     #[serde(default = "policies")]
     pub policies: Located<PathBuf>,
-    #[serde(default, deserialize_with = "unless_empty")]
+    #[serde(default, deserialize_with = "values::redis_url")]
     pub redis: Option<SecretString>,
     pub threads: Option<Located<usize>>,
     #[serde(default)]

@@ -11,6 +11,8 @@ use http::response::Parts;
 
 /// The most of a stream that is kept while its line has not ended.
 const MAX_LINE_BYTES: usize = 1 << 20;
+/// A line costs far more memory than the two bytes that it can be written in.
+const LINES_AT_ONCE: usize = 1024;
 
 pub(crate) struct Results<'a> {
     engine: &'a Engine,
@@ -95,14 +97,17 @@ impl<'a> Results<'a> {
 
     async fn lines(&self, bytes: &[u8], are_whole: bool) -> Result<(), Refusal> {
         let text = String::from_utf8_lossy(bytes);
-        if !self.is_stream {
+        if !self.is_stream || !are_whole {
             // Its fields cannot be told apart without the whole, so none of them vouches.
             return self.remember(false, &[Reading::Text(&text)]).await;
         }
         let lines = text.split(['\n', '\r']).filter(|line| !line.is_empty());
         let readings: Vec<_> =
             lines.map(|line| Reading::Text(line.strip_prefix("data:").unwrap_or(line))).collect();
-        self.remember(self.may_vouch && are_whole, &readings).await
+        for batch in readings.chunks(LINES_AT_ONCE) {
+            self.remember(self.may_vouch, batch).await?;
+        }
+        Ok(())
     }
 
     async fn remember(&self, may_vouch: bool, readings: &[Reading<'_>]) -> Result<(), Refusal> {

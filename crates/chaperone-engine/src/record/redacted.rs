@@ -3,6 +3,8 @@
 //! Detectors miss things, and the log is kept for a long time. So a value is left out unless it
 //! is of a kind that is known to be harmless.
 
+use std::cell::Cell;
+
 use chaperone_call::{Object, Params, Value, shown};
 use chaperone_policy::Guards;
 use serde::ser::{Serialize, SerializeMap, Serializer};
@@ -11,6 +13,8 @@ use crate::controls::guards::equals;
 
 const MAX_DEPTH: usize = 3;
 const MAX_FIELDS: usize = 24;
+/// Below the top level, so that a small compressed call cannot write a large record.
+const MAX_NESTED_FIELDS: usize = 128;
 const MAX_ITEMS: usize = 4;
 /// Enough for an amount or a ticket, and too few for a phone, card or social security number.
 const MAX_DIGITS: usize = 6;
@@ -22,9 +26,15 @@ const PRIVATE_NAMES: [&str; 17] = [
 
 #[derive(Clone, Copy)]
 pub(super) struct Redacted<'a> {
+    params: &'a Params,
+    guards: &'a Guards,
+}
+
+struct Fields<'a> {
     object: &'a Object,
     guards: &'a Guards,
     depth: usize,
+    room: &'a Cell<usize>,
 }
 
 struct Field<'a> {
@@ -32,22 +42,33 @@ struct Field<'a> {
     value: &'a Value,
     guards: &'a Guards,
     depth: usize,
+    room: &'a Cell<usize>,
 }
 
 impl<'a> Redacted<'a> {
     pub fn params(params: &'a Params, guards: &'a Guards) -> Self {
-        Self { object: params, guards, depth: 0 }
+        Self { params, guards }
     }
 }
 
 impl Serialize for Redacted<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { object, guards, depth } = *self;
+        let room = &Cell::new(MAX_NESTED_FIELDS);
+        Fields { object: self.params, guards: self.guards, depth: 0, room }.serialize(serializer)
+    }
+}
+
+impl Serialize for Fields<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { object, guards, depth, room } = *self;
         let mut map = serializer.serialize_map(None)?;
         let mut left_out = object.len();
         for (name, value) in object.iter().filter(|(name, _)| shown(name) == *name).take(MAX_FIELDS)
         {
-            map.serialize_entry(name, &Field { name, value, guards, depth: depth + 1 })?;
+            if depth > 0 && room.replace(room.get().saturating_sub(1)) == 0 {
+                break;
+            }
+            map.serialize_entry(name, &Field { name, value, guards, depth: depth + 1, room })?;
             left_out -= 1;
         }
         if left_out > 0 {
@@ -59,10 +80,10 @@ impl Serialize for Redacted<'_> {
 
 impl Serialize for Field<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { name, value, guards, depth } = *self;
+        let Self { name, value, guards, depth, room } = *self;
         match value {
             Value::Object(object) if depth < MAX_DEPTH => {
-                Redacted { object, guards, depth }.serialize(serializer)
+                Fields { object, guards, depth, room }.serialize(serializer)
             }
             Value::List(items) if depth < MAX_DEPTH && items.len() <= MAX_ITEMS => serializer
                 .collect_seq(items.iter().map(|value| Field {
@@ -70,6 +91,7 @@ impl Serialize for Field<'_> {
                     value,
                     guards,
                     depth: depth + 1,
+                    room,
                 })),
             Value::Object(object) => {
                 serializer.collect_str(&format_args!("[{} fields]", object.len()))

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Jwt, Registered, TokenKind};
+use crate::sign_in::DEFAULT_SESSION;
 use crate::{Caller, Engine, Operator, SteeringError, ids};
 
 /// Access tokens have no audience, so a backend that expects none turns a session token away.
@@ -100,7 +101,8 @@ impl Engine {
         caller: &mut Caller,
         shown: Option<&str>,
     ) -> Result<(), Refusal> {
-        if let Some(token) = &caller.token {
+        // A token that was bought without a session must not lead out of the one that is named.
+        if let Some(token) = caller.token.as_ref().filter(|own| own.session != DEFAULT_SESSION) {
             caller.session.clone_from(&token.session);
         } else if let Some(shown) = shown.filter(|id| !id.is_empty()) {
             match Jwt::read(shown).filter(|jwt| jwt.kind().is_some()) {

@@ -43,6 +43,7 @@ impl Policy {
             add_roles(&mut agent, &sections.roles, problems);
             check_inspection(&agent, settings, problems);
             agent.remembers = traced.iter().any(|operation| agent.may_use(&operation.name));
+            refuse_admin_token(&agent, settings, problems);
             policy.add_agent(Arc::new(agent), problems);
         }
         policy.roles = sections.roles;
@@ -148,6 +149,15 @@ fn check_inspection(agent: &Agent, settings: &Settings, problems: &mut Problems)
     }
     if agent.placeholders && agent.redact.is_empty() {
         problems.add(&agent.source, "`placeholders` needs a list under `redact`");
+    }
+}
+
+/// An agent that held the admin token could approve its own calls.
+fn refuse_admin_token(agent: &Agent, settings: &Settings, problems: &mut Problems) {
+    let Some(token) = &settings.admin.token else { return };
+    let hash = crate::key_hash(secrecy::ExposeSecret::expose_secret(token));
+    for key in agent.keys.iter().filter(|key| key.hash == Some(hash)) {
+        problems.add(&key.source, "this key is the admin token too; give the agent its own");
     }
 }
 

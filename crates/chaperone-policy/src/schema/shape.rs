@@ -47,6 +47,10 @@ impl Shape {
         self.boolean
     }
 
+    pub fn takes_only_booleans(&self) -> bool {
+        self.boolean && !self.string
+    }
+
     pub fn takes_only_numbers(&self) -> bool {
         self.number && !self.string
     }

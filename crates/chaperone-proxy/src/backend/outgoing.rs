@@ -26,6 +26,7 @@ impl Outgoing {
             name if is_forwarding(name) => is_via_proxy,
             name => !KEY_HEADERS.contains(&name),
         });
+        join_cookies(&mut headers);
         headers.insert(header::HOST, link.host.clone());
         if let Ok(request_id) = exchange.arrival.request_id.parse() {
             headers.insert(REQUEST_ID, request_id);
@@ -72,6 +73,17 @@ pub(super) fn add_credential(head: &mut RequestHeader, lease: &Lease) -> Result<
         head.remove_header(&twin);
     }
     head.insert_header(name, value).or(Err(Failure::Unreachable("its credential cannot be sent")))
+}
+
+/// HTTP/2 clients send each cookie in a header of its own, and HTTP/1.1 allows only one.
+fn join_cookies(headers: &mut HeaderMap) {
+    let cookies: Vec<_> =
+        headers.get_all(header::COOKIE).iter().map(|own| own.as_bytes()).collect();
+    if cookies.len() > 1
+        && let Ok(joined) = http::HeaderValue::from_bytes(&cookies.join(b"; ".as_slice()))
+    {
+        headers.insert(header::COOKIE, joined);
+    }
 }
 
 fn is_forwarding(name: &str) -> bool {

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
-use chaperone_call::{Refusal, Verdict};
+use chaperone_call::{Refusal, Verdict, quotes_key};
 use chaperone_engine::{Arrival, Caller, Presented};
 use chaperone_policy::Config;
 use http::header::{AUTHORIZATION, HeaderMap, HeaderName};
@@ -44,6 +44,8 @@ pub(super) fn arrival(
     headers: &HeaderMap,
 ) -> Arrival {
     let request_id = headers.get(REQUEST_ID).and_then(|value| value.to_str().ok());
+    let request_id =
+        request_id.filter(|id| !key(headers).ok().flatten().is_some_and(|key| quotes_key(id, key)));
     let address = client_address(connection.peer, config, headers);
     let mut arrival = Arrival::new(config.clone(), request_id, address);
     connection.shared.engine.trace(&mut arrival, || single(headers, "traceparent").ok()?);
