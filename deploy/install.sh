@@ -16,12 +16,16 @@ as_root() {
   if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
 }
 
+refresh_apt() {
+  [ -n "${apt_is_fresh:-}" ] || as_root apt-get update -qq
+  apt_is_fresh=1
+}
+
 # install_package DEBIAN_NAME HOMEBREW_NAME
 install_package() {
   echo "Installing $1" >&2
   if has apt-get; then
-    [ -n "${apt_is_fresh:-}" ] || as_root apt-get update -qq
-    apt_is_fresh=1
+    refresh_apt
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$1"
   elif has brew; then
     brew install "$2"
