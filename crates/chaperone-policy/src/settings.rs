@@ -19,7 +19,7 @@ use std::sync::Arc;
 use secrecy::SecretString;
 use serde::Deserialize;
 
-use crate::yaml::{Node, unless_empty};
+use crate::yaml::Node;
 use crate::{Entries, IdentityProvider, Located, OneOrMany, Problems, Size, Span, Upstream};
 use admin::Admin;
 use audit::Audit;
