@@ -267,6 +267,11 @@ def test_a_policy_can_require_a_session_token(proxy):
     refused(proxy.get("/notes", key=bought), 401, "agent_identity", "session token")
 
 
+def test_a_session_token_is_not_forwarded(proxy, backend):
+    allowed(proxy.get("/notes", session=session_token(proxy, agent_id="bot")))
+    assert backend.last.all("x-session-id") == []
+
+
 def test_a_signed_session_outlasts_its_token_and_no_unsigned_id_enters_it(proxy):
     def signed():
         return session_token(proxy, agent_id="bot", session="chat-1")

@@ -240,3 +240,10 @@ def test_a_refused_call_does_not_even_connect_to_the_backend(proxy, backend):
     refused(proxy.post("/notes", agent="stranger"), 401, "agent_identity")
     allowed(proxy.get("/notes"))
     assert (len(backend.connections), len(backend.requests)) == (1, 1)
+
+
+def test_a_client_that_closes_its_sending_side_still_gets_the_answer(proxy):
+    with proxy.connect() as connection:
+        connection.send_head("GET /a HTTP/1.1", [("Host", "proxy"), *proxy.headers().items()])
+        connection.stop_sending()
+        assert connection.read_response().status_code == 200

@@ -23,6 +23,8 @@ pub(crate) use identify::{KEY_HEADERS, REQUEST_ID};
 const MAX_HEAD_BYTES: usize = 128 << 10;
 /// A body gets one more second for each this many bytes, so that only a dribble runs out of time.
 const BYTES_PER_SECOND: u32 = 32 << 10;
+/// A client that has only closed its sending side looks just like one that has left.
+const HALF_CLOSED: Duration = Duration::from_millis(500);
 
 pub(crate) struct Exchange {
     session: ServerSession,
@@ -154,12 +156,18 @@ impl Exchange {
         wait: impl Future<Output = Result<T, Failure>>,
     ) -> Result<T, Failure> {
         let Self { session, engine, .. } = self;
+        let left = async {
+            _ = session.read_body_or_idle(true).await;
+            if !session.is_http2() {
+                Box::pin(tokio::time::sleep(HALF_CLOSED)).await;
+            }
+        };
         tokio::select! {
             biased;
             // First, or a backend that is always ready would outrun the kill switch.
             refusal = engine.until_frozen(&caller.agent) => Err(Failure::Refused(refusal)),
             result = wait => result,
-            _ = session.read_body_or_idle(true) => Err(Failure::AgentGone),
+            () = left => Err(Failure::AgentGone),
         }
     }
 }

@@ -22,6 +22,10 @@ impl Outgoing {
         let (sent, is_via_proxy) = (exchange.head(), exchange.is_via_trusted_proxy());
         let mut headers = end_to_end(&sent.headers, |name| match name.as_str() {
             "host" | "content-length" | "expect" | "x-user-prompt" | "http2-settings" => false,
+            // A signed session's token, which is a JWT, is as good as the session itself.
+            "x-session-id" => {
+                !sent.headers.get(name).is_some_and(|id| id.as_bytes().starts_with(b"eyJ"))
+            }
             // A backend may trust these, so an agent cannot be the one to write them.
             name if is_forwarding(name) => is_via_proxy,
             name => !KEY_HEADERS.contains(&name),
