@@ -164,6 +164,27 @@ def test_a_list_that_never_ends_or_cannot_be_had_refuses_the_call(over_script, s
     assert scripted.got("tools/call") == []
 
 
+def fails(code):
+    error = {"code": code, "message": "No"}
+    return lambda sent: Reply(json={"jsonrpc": "2.0", "id": sent["id"], "error": error})
+
+
+@pytest.mark.parametrize("no_list", [fails(-32601), {"content": []}], ids=["unknown", "no tools"])
+def test_a_server_needs_no_list_unless_it_once_had_one(over_script, scripted, no_list):
+    proxy, listing = over_script(POLICY), scripted.on["tools/list"]
+    scripted.on["tools/list"] = fails(-32603)
+    assert call(proxy, "send").status_code == 502
+    scripted.on["tools/list"] = no_list
+    assert blocked_by(call(proxy, "send")) is None
+    assert call(proxy, "send", {"to": "a"}, headers={"Mcp-Param-To": "b"}).status_code == 400
+
+    scripted.on["tools/list"] = listing
+    send(proxy, "tools/list")
+    scripted.on["tools/list"] = no_list
+    assert call(proxy, "unlisted").status_code == 502
+    assert len(scripted.got("tools/call")) == 1
+
+
 def test_a_schema_that_refers_to_the_outside_is_not_followed(over_script, scripted, backend):
     scripted.tools[1]["inputSchema"]["properties"] = {"to": {"$ref": f"{backend.url}/schema"}}
     assert blocked_by(call(over_script(POLICY), "send", {"to": "a"})) == "schema_validation"

@@ -121,6 +121,13 @@ impl Engine {
         Ok(Some(sighting.tool.insert(tool).clone()))
     }
 
+    /// Whether an upstream has ever listed a tool.
+    pub fn has_pins(&self, upstream: &str) -> Result<bool, Refusal> {
+        let roster = self.store.roster().map_err(store_down)?;
+        let mut pins = roster.all::<ToolPin>();
+        Ok(pins.any(|pin| pin.operation.split('.').next() == Some(upstream)))
+    }
+
     pub async fn pinned_tools(&self) -> Result<Vec<PinnedTool>, SteeringError> {
         self.store.refresh_roster().await?;
         let mut tools: Vec<_> = self.store.roster()?.all().map(PinnedTool::of).collect();

@@ -14,7 +14,7 @@ use chaperone_protocol::mcp::{
 use chaperone_protocol::rest::MediaType;
 use http::{HeaderMap, HeaderName, Method, header};
 
-use super::lookup;
+use super::lookup::{self, Listing};
 use super::open_ids::OpenId;
 use super::server::Server;
 use super::stop::Stop;
@@ -164,6 +164,7 @@ async fn own_session(visit: &Visit<'_>) -> Result<(), Stop> {
 }
 
 /// `None` without a grant: the server is then asked nothing, and the pipeline refuses the call.
+/// Also `None` for a server without a list, whose calls the policy alone judges.
 async fn pinned(
     exchange: &mut Exchange,
     visit: &Visit<'_>,
@@ -178,23 +179,28 @@ async fn pinned(
     let tool = loop {
         let tool = visit.engine.tool(visit.caller, &call.operation);
         if let Some(tool) = tool.map_err(|refusal| Stop::Refused(operation(), refusal))? {
-            break tool;
+            break Some(tool);
         }
         // A notice of change can come in just after the list was read, hence a second try.
         lookups += 1;
-        if lookups > 2 || !lookup::is_listed(exchange, visit, message, &call.operation).await? {
-            let reason =
-                "the server does not list this tool with one definition that can be pinned";
-            return Err(Stop::Refused(operation(), Refusal::undescribed(reason)));
+        if lookups <= 2 {
+            match lookup::find(exchange, visit, message, &call.operation).await? {
+                Listing::Found => continue,
+                Listing::Unsupported => break None,
+                Listing::Missing => {}
+            }
         }
+        let reason = "the server does not list this tool with one definition that can be pinned";
+        return Err(Stop::Refused(operation(), Refusal::undescribed(reason)));
     };
     let headers = &exchange.head().headers;
     if ParamHeaders::are_in(headers) {
-        let definition = json::parse(tool.definition.as_bytes()).ok();
+        let definition =
+            tool.as_ref().and_then(|tool| json::parse(tool.definition.as_bytes()).ok());
         let schema = definition.as_ref().and_then(|definition| definition.get("inputSchema"));
         schema.map(ParamHeaders::of).unwrap_or_default().check(headers, message)?;
     }
-    Ok(Some(tool))
+    Ok(tool)
 }
 
 /// The operation that a task of this agent's carries out.

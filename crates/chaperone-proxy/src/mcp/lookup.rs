@@ -13,14 +13,21 @@ use crate::failure::Failure;
 
 const MAX_PAGES: usize = 100;
 
+pub(super) enum Listing {
+    Found,
+    Missing,
+    /// The server has no list and never had one, so there is no definition to hold it to.
+    Unsupported,
+}
+
 /// Pins what it finds, up to the page that has `operation`. It asks in the call's own session and
 /// revision, as a server may list other tools in another.
-pub(super) async fn is_listed(
+pub(super) async fn find(
     exchange: &mut Exchange,
     visit: &Visit<'_>,
     call: &Message<'_>,
     operation: &str,
-) -> Result<bool, Stop> {
+) -> Result<Listing, Stop> {
     let mut params = Map::new();
     let meta = call.field("_meta").map(Node::fields).unwrap_or_default().iter();
     let envelope: Map<_, _> = meta
@@ -44,15 +51,26 @@ pub(super) async fn is_listed(
         let page = exchange.watch(visit.caller, response_to(&id, &mut response)).await?;
         let page = Message::parse(&page).or(Err(UNREADABLE))?;
         let tools = page.field("tools").filter(|_| page.role == Role::Result);
+        if tools.is_none() && knows_no_list(&page) && !visit.engine.has_pins(visit.name())? {
+            return Ok(Listing::Unsupported);
+        }
         let tools = tools.ok_or(Failure::Broken("it does not list its tools"))?.items();
         lists::see_tools(visit, tools).await?;
         let mut names = tools.iter().filter_map(|tool| List::Tools.name_of(tool));
-        let is_found = names.any(|name| visit.operation(name) == operation);
-        let cursor = page.field("nextCursor").and_then(Node::as_str).filter(|_| !is_found);
-        let Some(cursor) = cursor else { return Ok(is_found) };
+        if names.any(|name| visit.operation(name) == operation) {
+            return Ok(Listing::Found);
+        }
+        let Some(cursor) = page.field("nextCursor").and_then(Node::as_str) else { break };
         params.insert("cursor".into(), Value::from(cursor));
     }
-    Ok(false)
+    Ok(Listing::Missing)
+}
+
+/// Any other error may be a passing one, of a server that does have a list.
+fn knows_no_list(answer: &Message<'_>) -> bool {
+    let not_found = reply::METHOD_NOT_FOUND.to_string();
+    answer.role == Role::Result
+        || answer.field("code").is_some_and(|code| answer.raw(code) == not_found.as_bytes())
 }
 
 async fn response_to(id: &Id, response: &mut Response) -> Result<Vec<u8>, Failure> {
