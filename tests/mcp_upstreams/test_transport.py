@@ -143,6 +143,15 @@ def test_the_servers_400_is_relayed_unchanged(over_script, scripted):
     assert (response.status_code, response.text) == (400, body)
 
 
+def test_an_error_about_the_proxys_own_lookup_has_the_id_of_the_call(over_script, scripted):
+    def error(id):
+        return {"jsonrpc": "2.0", "id": id, "error": {"code": -32600, "message": "No session"}}
+
+    scripted.on["tools/list"] = lambda sent: Reply(400, json=error(sent["id"]))
+    response = call(over_script(POLICY), "send", id=7)
+    assert (response.status_code, response.json()) == (400, error(7))
+
+
 @pytest.mark.parametrize("listed_first", [True, False])
 def test_the_404_of_an_expired_session_reaches_the_client(over_script, scripted, listed_first):
     proxy = over_script(POLICY)

@@ -46,6 +46,9 @@ pub(super) async fn find(
         let request = Request::Ours(Some("tools/list"), body.into());
         let mut response = exchange.watch(visit.caller, visit.send(None, request)).await?;
         if !response.status.is_success() {
+            if let Some(agents) = call.id.as_ref().filter(|_| !response.is_stream) {
+                exchange.watch(visit.caller, response.readdress(&id, agents)).await?;
+            }
             return Err(Stop::Relayed(response.into()));
         }
         let page = exchange.watch(visit.caller, response_to(&id, &mut response)).await?;

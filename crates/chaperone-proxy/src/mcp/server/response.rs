@@ -6,7 +6,9 @@ use bytes::Bytes;
 use chaperone_engine::Outcome;
 use chaperone_policy::Size;
 use chaperone_protocol::coding::{Coding, Decoder};
+use chaperone_protocol::mcp::{Id, Message};
 use chaperone_protocol::rest::MediaType;
+use chaperone_protocol::splice::Splice;
 use chaperone_protocol::sse::{self, Event};
 use http::response::Parts;
 use http::{HeaderMap, StatusCode, header};
@@ -92,6 +94,21 @@ impl Response {
             body.push(piece);
         }
         Ok(body.into_bytes())
+    }
+
+    /// Turns the whole answer to a request of ours into one to the agent's request.
+    pub async fn readdress(&mut self, ours: &Id, agents: &Id) -> Result<(), Failure> {
+        let body = self.whole().await?;
+        let mut splice = Splice::default();
+        if let Ok(message) = Message::parse(&body)
+            && message.id.as_ref() == Some(ours)
+            && let Some(id) = message.root.get("id")
+        {
+            splice.replace(id.span.clone(), agents.json());
+        }
+        let first = Some(Bytes::from(splice.apply(&body)));
+        self.body = Body::Local { first, rest: None, hasher: Box::default() };
+        Ok(())
     }
 
     pub async fn next_event(&mut self) -> Result<Option<Event>, Failure> {
