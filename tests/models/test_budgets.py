@@ -92,6 +92,7 @@ def test_a_request_without_a_limit_is_given_one_that_the_budget_can_bear(serve, 
 def test_a_model_without_a_price_is_refused_only_under_a_budget_in_dollars(serve):
     response = serve(BUDGET).post(Chat.path, json=hello(model="unpriced"))
     assert (response.json()["blocked_by"], "price" in response.text) == ("budget", True)
+    assert int(response.headers["retry-after"]) > 0
     response = serve("budget: {tokens: 1000/1h}").post(Chat.path, json=hello(model="unpriced"))
     assert "x-chaperone-cost-usd" not in allowed(response).headers
 

@@ -24,7 +24,11 @@ pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) -> Result<(), Refusal>
     if tokens.is_some() && nano_usd.is_none() && budget.limits_usd() {
         let reason = "the model has no price, so it cannot be charged to a USD budget; \
                       add it to the upstream's prices";
-        return Err(Refusal::new(Control::Budget, reason).by_rule(&budget.source));
+        // No wait helps, so it is told a whole window, as a call that can never fit is.
+        let windows = budget.usd.iter().chain(budget.per_user.usd.iter());
+        let retry_after = windows.map(|rate| rate.0.window.0).min();
+        let refusal = Refusal::new(Control::Budget, reason).by_rule(&budget.source);
+        return Err(Refusal { retry_after, ..refusal });
     }
     for (counter, unit, rate) in limits(case.caller) {
         if let Some(amount) = if unit == Unit::Tokens { tokens } else { nano_usd } {
