@@ -92,6 +92,13 @@ def test_the_demos_link_opens_a_live_dashboard_where_a_payment_waits(page, tmp_p
             press(page, "Approve once")
             repeated = page.locator(".steps > .allowed", has_text="vendor.payment")
             expect(repeated).to_contain_text("200 ·")
+
+            visit(page, "Playground")
+            page.get_by_role("link", name="Talk to the agent").click()
+            page.get_by_label("Prompt").fill("Refund 900 to customer 1042")
+            page.get_by_label("Agent").select_option("support-bot")
+            press(page, "Send")
+            expect(page.locator(".tool-call")).to_contain_text("above the maximum of 500")
             page.goto("about:blank")
         finally:
             demo.terminate()
