@@ -1,15 +1,20 @@
 //! The detectors of personal data: recall by source and type, other words kept, and speed.
 //!
-//! `cargo bench -p chaperone-detect --bench private -- <data folder>`
+//! `cargo bench -p chaperone-infer --bench private -- <data folder> [<other>]`
+//!
+//! `<other>` is an NER model's folder, which needs `--features local-models`, or the `.jsonl` file
+//! in which `presidio_spans.py` gives what Presidio finds.
 
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::hint::black_box;
 use std::ops::Range;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use chaperone_detect::private::{Kind, Kinds, find};
+use chaperone_detect::redact::Finder;
+use chaperone_infer::{Limits, Ner};
 use serde::Deserialize;
 
 const KEPT: &str = "other words kept";
@@ -50,21 +55,33 @@ struct Span {
     label: String,
 }
 
+/// What a detector masks in one text, in code points.
+type Masked = Vec<Range<usize>>;
+
 /// Hits and cases, by part of the data and by what is counted.
 type Scores = BTreeMap<(String, &'static str), (u32, u32)>;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let Some(folder) = std::env::args().skip(1).find(|argument| !argument.starts_with('-')) else {
+    let mut arguments = std::env::args().skip(1).filter(|argument| !argument.starts_with('-'));
+    let (Some(folder), other) = (arguments.next(), arguments.next()) else {
         println!("private: give the folder that holds pii.jsonl and injection.jsonl, after `--`");
         return Ok(());
     };
     let lines = std::fs::read_to_string(Path::new(&folder).join("pii.jsonl"))?;
     let rows = lines.lines().map(serde_json::from_str).collect::<Result<Vec<Row>, _>>()?;
     let mut scores = Scores::new();
-    rows.iter().for_each(|row| score(row, &mut scores));
+    let masked = match &other {
+        None => rows.iter().map(|row| masked_by(&find, &row.text)).collect(),
+        Some(file) if file.ends_with(".jsonl") => read_masked(file, rows.len())?,
+        Some(model) => masked_with_ner(Path::new(model), &rows)?,
+    };
+    rows.iter().zip(&masked).for_each(|(row, masked)| score(row, masked, &mut scores));
     for ((part, counted), (hits, cases)) in scores {
         let rate = 100.0 * f64::from(hits) / f64::from(cases);
         println!("{part:<30}{counted:<18}{hits:>6} of{cases:>6}{rate:>7.1}%");
+    }
+    if other.is_some() {
+        return Ok(());
     }
     let lines = std::fs::read_to_string(Path::new(&folder).join("injection.jsonl"))?;
     let texts = lines.lines().map(serde_json::from_str).collect::<Result<Vec<Text>, _>>()?;
@@ -72,8 +89,30 @@ fn main() -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
+fn masked_by(finder: Finder<'_>, text: &str) -> Masked {
+    let point = |at| text.get(..at).map_or(0, |before| before.chars().count());
+    let findings = finder(text, Kind::ALL.into_iter().collect()).into_iter();
+    findings.map(|finding| point(finding.span.start)..point(finding.span.end)).collect()
+}
+
+fn read_masked(file: &str, rows: usize) -> Result<Vec<Masked>, Box<dyn Error>> {
+    let lines = std::fs::read_to_string(file)?;
+    let masked = lines.lines().map(serde_json::from_str).collect::<Result<Vec<_>, _>>()?;
+    if masked.len() == rows { Ok(masked) } else { Err("expected a line for each row".into()) }
+}
+
+fn masked_with_ner(model: &Path, rows: &[Row]) -> Result<Vec<Masked>, Box<dyn Error>> {
+    let ner = Ner::load(model, Limits { queue: 1, timeout: Duration::MAX, threads: 1 })?;
+    let texts: Vec<_> = rows.iter().map(|row| row.text.clone()).collect();
+    let (bytes, start) = (texts.iter().map(String::len).sum::<usize>(), Instant::now());
+    let all = ner.with_finder(move |finder| texts.iter().map(|t| masked_by(finder, t)).collect());
+    let masked = tokio::runtime::Runtime::new()?.block_on(all)?;
+    println!("{bytes} bytes at {:.2} KB/s\n", bytes as f64 / 1e3 / start.elapsed().as_secs_f64());
+    Ok(masked)
+}
+
 /// A labelled span counts as found only if every letter and digit of it is masked.
-fn score(row: &Row, scores: &mut Scores) {
+fn score(row: &Row, found: &Masked, scores: &mut Scores) {
     // The rules were tuned on the even templates alone.
     let tuned = row.template_id.is_some_and(|id| id.is_multiple_of(2));
     let part = format!("{} ({})", row.source, if tuned { "tuned on" } else { "held out" });
@@ -81,12 +120,11 @@ fn score(row: &Row, scores: &mut Scores) {
         let (hits, cases) = scores.entry((part.clone(), counted)).or_default();
         (*hits, *cases) = (*hits + u32::from(hit), *cases + 1);
     };
-    let findings = find(&row.text, Kind::ALL.into_iter().collect());
-    let chars: Vec<_> = row.text.char_indices().collect();
+    let chars: Vec<_> = row.text.chars().enumerate().collect();
     let masked = |span: Range<usize>| {
         let letters =
             chars.get(span).unwrap_or_default().iter().filter(|(_, c)| c.is_alphanumeric());
-        letters.map(|(at, _)| findings.iter().any(|finding| finding.span.contains(at)))
+        letters.map(|(at, _)| found.iter().any(|span| span.contains(at)))
     };
     for span in &row.spans {
         if let Some(kind) = Kind::ALL.iter().find(|kind| kind.name().starts_with(&span.label)) {

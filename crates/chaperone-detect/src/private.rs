@@ -39,7 +39,7 @@ pub fn find(text: &str, kinds: Kinds) -> Vec<Finding> {
         let cut = passage::end(rest).and_then(|end| rest.split_at_checked(end));
         let (passage, after) = cut.unwrap_or((rest, ""));
         search(passage, &mut words, &mut found);
-        found.merge();
+        merge(&mut found.findings);
         findings.append(&mut found.findings);
         found.offset += passage.len();
         rest = after;
@@ -110,19 +110,19 @@ impl Found {
             self.findings.push(Finding { span, kind });
         }
     }
+}
 
-    /// Findings that overlap become one, of the surer kind, so that no part of either is left.
-    fn merge(&mut self) {
-        self.findings.sort_unstable_by_key(|finding| finding.span.start);
-        self.findings.dedup_by(|next, kept| {
-            let overlaps = next.span.start < kept.span.end;
-            if overlaps {
-                kept.span.end = kept.span.end.max(next.span.end);
-                kept.kind = kept.kind.min(next.kind);
-            }
-            overlaps
-        });
-    }
+/// Findings that overlap become one, of the surer kind, so that no part of either is left.
+pub fn merge(findings: &mut Vec<Finding>) {
+    findings.sort_unstable_by_key(|finding| finding.span.start);
+    findings.dedup_by(|next, kept| {
+        let overlaps = next.span.start < kept.span.end;
+        if overlaps {
+            kept.span.end = kept.span.end.max(next.span.end);
+            kept.kind = kept.kind.min(next.kind);
+        }
+        overlaps
+    });
 }
 
 /// An ASCII pattern in which spaces mean nothing.

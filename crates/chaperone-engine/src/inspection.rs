@@ -16,6 +16,7 @@ use chaperone_call::{Control, Refusal};
 use chaperone_detect::document::Document;
 use chaperone_detect::private::Kinds;
 use chaperone_detect::redact::{Placeholders, Redactor};
+use chaperone_infer::{InferError, Ner};
 use tokio::sync::Semaphore;
 
 pub(crate) use self::findings::{Findings, Found, Notes, Report};
@@ -55,11 +56,12 @@ impl Engine {
     ) -> Result<Placeholders, Refusal> {
         let (agent, mut owned) = (&caller.agent, take_owned(texts));
         let numbered = agent.placeholders.then(Placeholders::default);
-        let redacted = self.with_redactor(agent.redact, size(&owned), move |mut redactor| {
-            redactor.placeholders = numbered;
-            owned.iter_mut().for_each(|text| redactor.redact(text));
-            (owned, redactor.counts, redactor.placeholders)
-        });
+        let redacted =
+            self.with_redactor(caller, agent.redact, size(&owned), move |mut redactor| {
+                redactor.placeholders = numbered;
+                owned.iter_mut().for_each(|text| redactor.redact(text));
+                (owned, redactor.counts, redactor.placeholders)
+            });
         let (redacted, counts, placeholders) = redacted.await?;
         *texts = redacted;
         self.count_redacted(caller, &counts);
@@ -69,13 +71,20 @@ impl Engine {
     /// Runs `work` on `bytes` of text with the means to find personal data.
     ///
     /// This is the one place that chooses the finder, and the thread that it runs on.
-    async fn with_redactor<T: Send + 'static>(
+    pub(crate) async fn with_redactor<T: Send + 'static>(
         &self,
+        caller: &Caller,
         kinds: Kinds,
         bytes: usize,
         work: impl FnOnce(Redactor<'_>) -> T + Send + 'static,
     ) -> Result<T, Refusal> {
-        self.read_text(bytes, move || work(Redactor::built_in(kinds))).await
+        match &caller.config().settings.local_models.ner {
+            Some(ner) if Ner::finds_any_of(kinds) => {
+                let done = ner.with_finder(move |finder| work(Redactor::new(kinds, finder)));
+                Box::pin(done).await.map_err(|error| model_down("the NER model", error))
+            }
+            _ => self.read_text(bytes, move || work(Redactor::built_in(kinds))).await,
+        }
     }
 
     /// Runs `work` here if `bytes` are few, and otherwise off the threads that serve calls.
@@ -99,6 +108,11 @@ fn take_owned(texts: &mut Vec<Document<'_>>) -> Vec<Document<'static>> {
 
 fn size(texts: &[Document<'_>]) -> usize {
     texts.iter().map(|text| text.as_str().len()).sum()
+}
+
+fn model_down(model: &str, error: InferError) -> Refusal {
+    tracing::error!(model, %error, "a local model could not read a text");
+    Refusal::new(Control::Unavailable, format!("{model} {error}"))
 }
 
 pub(crate) fn refusal(reason: impl Into<String>) -> Refusal {

@@ -51,7 +51,9 @@ pub use settings::tracing::Tracing;
 pub use settings::upstream::{
     HttpVersion, McpRules, Permission, Price, Protocol, Target, Upstream, UpstreamTls,
 };
-pub use settings::{Limits, ListenerTls, LogFormat, Network, PemFile, Settings, Webhook};
+pub use settings::{
+    Limits, ListenerTls, LocalModels, LogFormat, Network, PemFile, Settings, Webhook,
+};
 pub use sources::Sources;
 pub use units::{Rate, Size, Span, Usd, UsdRate};
 pub use yaml::{Entries, Located, OneOrMany, yaml_as_json};

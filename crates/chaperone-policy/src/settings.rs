@@ -6,6 +6,7 @@ mod audit;
 pub(crate) mod credential;
 mod files;
 pub(crate) mod inspection;
+mod local_models;
 pub(crate) mod provider;
 pub(crate) mod tracing;
 pub(crate) mod upstream;
@@ -25,6 +26,7 @@ use admin::Admin;
 use audit::Audit;
 use files::Folder;
 pub use files::PemFile;
+pub use local_models::LocalModels;
 pub use values::Network;
 pub(crate) use values::Version;
 use values::{listen_address, web_url};
@@ -69,6 +71,10 @@ pub struct Settings {
     pub inspection: inspection::Inspection,
     #[serde(default)]
     pub identity_providers: Entries<String, Located<IdentityProvider>>,
+    #[serde(default, rename = "local_models")]
+    written_models: local_models::Written,
+    #[serde(skip)]
+    pub local_models: LocalModels,
     #[serde(default, rename = "upstreams")]
     written_upstreams: Entries<String, Located<upstream::Written>>,
     #[serde(skip)]
@@ -189,6 +195,7 @@ impl Settings {
                 settings.add_upstream(Arc::new(upstream), &mut problems);
             }
         }
+        settings.local_models = settings.written_models.load(&folder, &mut problems);
         settings.routing.sort_by_key(|u| (u.host.is_none(), std::cmp::Reverse(u.prefix.len())));
         if problems.0.is_empty() { Ok(settings) } else { Err(problems) }
     }

@@ -138,3 +138,6 @@ fn read(record: &Record) -> Result<Learned, Unreadable> {
             .or(Err(Unreadable::Damaged)),
     }
 }
+
+#[cfg(test)]
+mod tests;

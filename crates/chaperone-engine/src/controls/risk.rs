@@ -3,6 +3,9 @@
 mod judge;
 mod preview;
 mod rules;
+mod similarity;
+
+use std::sync::Arc;
 
 use chaperone_call::{Anomaly, Control, Object, Refusal, RiskScore, Signal, Value};
 use chaperone_policy::{Band, BandAction, Located, Rate, Risk, RiskMode};
@@ -20,6 +23,8 @@ pub(crate) struct Assessment {
     pub anomalies: Anomalies,
     /// Set for a call that falls in a band: its score, and what led to it.
     pub explanation: Option<String>,
+    /// The dangerous intent that the call is nearest to.
+    intent: Option<Arc<str>>,
     throttle: Option<Rate>,
 }
 
@@ -42,7 +47,7 @@ pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Re
     let behaviour = case.risk.anomalies.iter().map(gravity).sum();
     score.add(Signal::Behaviour, behaviour, risk.weight(Signal::Behaviour));
     let mut failure = None;
-    if risk.judge.is_some() {
+    if risk.judge.is_some() || caller.config().settings.local_models.similarity.is_some() {
         // Boxed, so that the many calls which ask no model carry none of this state.
         failure = Box::pin(ask_models(engine, case, risk, &mut score)).await;
     }
@@ -72,23 +77,31 @@ pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
 /// Adds the signals that a model gives. If one of them fails, says why.
 async fn ask_models(
     engine: &Engine,
-    case: &Case<'_>,
+    case: &mut Case<'_>,
     risk: &Risk,
     score: &mut RiskScore,
 ) -> Option<String> {
-    let weight = risk.weight(Signal::Judge);
-    let judge = risk.judge.as_ref().filter(|judge| weight > 0.0 && judge::hears(judge, case))?;
-    match judge::ask(engine, case, judge).await {
-        Ok(value) => {
-            score.add(Signal::Judge, value, weight);
-            None
-        }
-        Err(error) => {
-            let reason = format!("the risk could not be scored: the judge {error}");
-            alert(engine, case, "risk_unscored", &reason);
-            Some(reason)
+    let (config, mut failure) = (case.caller.config(), None);
+    let weight = risk.weight(Signal::Similarity);
+    if let Some(model) = config.settings.local_models.similarity.as_ref().filter(|_| weight > 0.0) {
+        match similarity::ask(model, case).await {
+            Ok((value, intent)) => {
+                score.add(Signal::Similarity, value, weight);
+                case.risk.intent = Some(intent);
+            }
+            Err(error) => failure = Some(format!("the similarity model {error}")),
         }
     }
+    let weight = risk.weight(Signal::Judge);
+    if let Some(judge) = risk.judge.as_ref().filter(|own| weight > 0.0 && judge::hears(own, case)) {
+        match judge::ask(engine, case, judge).await {
+            Ok(value) => score.add(Signal::Judge, value, weight),
+            Err(error) => failure = Some(format!("the judge {error}")),
+        }
+    }
+    let reason = format!("the risk could not be scored: {}", failure?);
+    alert(engine, case, "risk_unscored", &reason);
+    Some(reason)
 }
 
 fn report(engine: &Engine, case: &mut Case<'_>, risk: &Risk, score: &RiskScore, band: &Band) {
@@ -96,7 +109,8 @@ fn report(engine: &Engine, case: &mut Case<'_>, risk: &Risk, score: &RiskScore, 
         let causes: Vec<_> = match signal {
             Signal::Rules => rules::matching(case, risk).map(|(name, _)| name).collect(),
             Signal::Behaviour => case.risk.anomalies.iter().map(Anomaly::name).collect(),
-            Signal::Similarity | Signal::Judge => Vec::new(),
+            Signal::Similarity => case.risk.intent.as_deref().into_iter().collect(),
+            Signal::Judge => Vec::new(),
         };
         let colon = if causes.is_empty() { "" } else { ": " };
         format!("{} {}{colon}{}", signal.name(), part.share, causes.join(", "))

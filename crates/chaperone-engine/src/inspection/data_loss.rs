@@ -84,7 +84,8 @@ async fn measure(
     let kinds =
         if is_watched && rules.counts_records() { counted.collect() } else { Kinds::default() };
     let texts = [Document::json(params), Document::text(unseen)];
-    let records = engine.with_redactor(kinds, bytes, move |redactor| search.run(&texts, &redactor));
+    let records = engine
+        .with_redactor(case.caller, kinds, bytes, move |redactor| search.run(&texts, &redactor));
     let bytes = if is_watched { (bytes + in_files) as u64 } else { 0 };
     Ok(records.await?.map(|records| Sent { bytes, records }))
 }

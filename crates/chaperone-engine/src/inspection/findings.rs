@@ -75,6 +75,10 @@ impl Notes {
         self.0.lock().1.flagged.get_or_insert(reason);
     }
 
+    pub fn is_flagged(&self) -> bool {
+        self.0.lock().1.flagged.is_some()
+    }
+
     pub fn take_report(&self) -> Report {
         std::mem::take(&mut self.0.lock().1)
     }

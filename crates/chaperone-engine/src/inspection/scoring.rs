@@ -5,7 +5,7 @@ use chaperone_detect::document::Document;
 use chaperone_detect::injection::{self, Channel};
 use chaperone_policy::{Config, Scope};
 
-use super::SMALL;
+use super::{SMALL, model_down};
 use crate::{Caller, Engine};
 
 impl Engine {
@@ -32,6 +32,12 @@ impl Engine {
             Box::pin(self.read_text(bytes, move || built_in(&config, &text, channel, threshold)))
                 .await?
         };
+        if let (None, Some(model)) = (&cause, &config.settings.local_models.injection) {
+            let score = Box::pin(model.score(prose(text))).await;
+            if score.map_err(|error| model_down("the local classifier", error))? >= threshold {
+                return Ok(Some("local classifier".into()));
+            }
+        }
         match &config.settings.inspection.injection_classifier {
             Some(classifier) if cause.is_none() => {
                 let score = Box::pin(self.classify(caller, classifier, channel, text)).await?;
@@ -44,7 +50,19 @@ impl Engine {
 
 /// Whether [`Engine::suspect`] answers for `bytes` of text without waiting for anything.
 pub(super) fn is_quick(config: &Config, bytes: usize) -> bool {
-    bytes <= SMALL && config.settings.inspection.injection_classifier.is_none()
+    bytes <= SMALL
+        && config.settings.inspection.injection_classifier.is_none()
+        && config.settings.local_models.injection.is_none()
+}
+
+/// The strings of a JSON text without their escapes, which a model was not trained to read.
+fn prose(text: &str) -> String {
+    if text.len() > chaperone_infer::MAX_TEXT_BYTES {
+        return text.into();
+    }
+    let mut prose = String::new();
+    Document::text(text).visit(|piece| prose.extend([piece.text, "\n"]));
+    prose
 }
 
 fn built_in(config: &Config, text: &str, channel: Channel, threshold: f32) -> Option<String> {

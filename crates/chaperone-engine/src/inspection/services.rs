@@ -67,10 +67,11 @@ impl Engine {
     /// A service gets no more than a model would.
     async fn fit_to_send(&self, caller: &Caller, text: &str) -> Result<String, Refusal> {
         let mut document = Document::text(text.to_owned());
-        let redacted = self.with_redactor(caller.agent.redact, text.len(), move |mut redactor| {
-            redactor.redact(&mut document);
-            document.as_str().to_owned()
-        });
+        let redacted =
+            self.with_redactor(caller, caller.agent.redact, text.len(), move |mut redactor| {
+                redactor.redact(&mut document);
+                document.as_str().to_owned()
+            });
         redacted.await
     }
 

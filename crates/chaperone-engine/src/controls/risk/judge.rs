@@ -5,7 +5,8 @@
 
 use std::sync::Arc;
 
-use chaperone_detect::private::{self, Kind};
+use chaperone_detect::document::Document;
+use chaperone_detect::private::Kind;
 use chaperone_policy::{Judge, Size, Span, Target, Upstream};
 use chaperone_store::{Admission, Claim};
 use foldhash::HashMap;
@@ -37,6 +38,8 @@ pub(super) enum JudgeError {
     OverRate,
     #[error("lacks its credential, or the store that counts its rate")]
     Unprepared,
+    #[error("is not sent params that could not be redacted")]
+    Unredacted,
     #[error("cannot be reached")]
     Unreachable,
     #[error("did not answer within {0}")]
@@ -89,18 +92,17 @@ async fn ask_patiently(engine: &Engine, case: &Case<'_>, judge: &Judge) -> Resul
         Err(_) => return Err(JudgeError::Unprepared),
     }
     let _turn = engine.judges.turns.acquire().await;
+    let params = redacted(engine, case).await?;
     let upstream = caller.config().settings.upstream(&judge.upstream);
     let upstream = upstream.ok_or(JudgeError::Unreachable)?;
     let lease = engine.lend(caller, upstream).await.or(Err(JudgeError::Unprepared))?;
     let request = engine.judges.post(upstream, judge).ok_or(JudgeError::Unreachable)?;
-    let request = request.timeout(judge.timeout.0 * 2).json(&question(case, judge));
+    let request = request.timeout(judge.timeout.0 * 2).json(&question(case, judge, &params));
     let answer = engine.background.spawn(exchange(request, lease)).await;
     read(&answer.or(Err(JudgeError::Unreachable))??).ok_or(JudgeError::Malformed)
 }
 
-fn question(case: &Case<'_>, judge: &Judge) -> serde_json::Value {
-    // As one text, so that the detectors see each value beside its field's name.
-    let params = redacted(&serde_json::to_string(&case.call.params).unwrap_or_default());
+fn question(case: &Case<'_>, judge: &Judge, params: &str) -> serde_json::Value {
     let action = json!({
         "agent": case.caller.agent.id,
         "operation": case.operation.shown_name(),
@@ -126,13 +128,15 @@ fn question(case: &Case<'_>, judge: &Judge) -> serde_json::Value {
     })
 }
 
-fn redacted(text: &str) -> String {
-    let (mut kept, mut from) = (String::new(), 0);
-    for finding in private::find(text, Kind::ALL.into_iter().collect()) {
-        kept.extend([text.get(from..finding.span.start).unwrap_or_default(), finding.kind.mark()]);
-        from = finding.span.end;
-    }
-    kept + text.get(from..).unwrap_or_default()
+async fn redacted(engine: &Engine, case: &Case<'_>) -> Result<String, JudgeError> {
+    let params = serde_json::to_string(&case.call.params).or(Err(JudgeError::Unredacted))?;
+    let (kinds, bytes) = (Kind::ALL.into_iter().collect(), params.len());
+    let redacted = engine.with_redactor(case.caller, kinds, bytes, move |mut redactor| {
+        let mut params = Document::json(params);
+        redactor.redact(&mut params);
+        params.as_str().to_owned()
+    });
+    redacted.await.or(Err(JudgeError::Unredacted))
 }
 
 async fn exchange(

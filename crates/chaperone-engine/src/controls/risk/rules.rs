@@ -49,6 +49,7 @@ pub(super) fn matching(case: &Case<'_>, risk: &Risk) -> impl Iterator<Item = (&'
         ("reads_sensitive", 0.3, operation.reads.contains(&Reads::Sensitive)),
         ("exposed", 0.1, acts && is_exposed && !is_untraced),
         ("untraced", 0.3, is_untraced),
+        ("flagged", 0.5, case.caller.notes.is_flagged()),
     ];
     let own = risk.rules.iter().filter(|rule| meets(case, rule));
     let built_in = built_in.into_iter().filter_map(|(name, adds, met)| met.then_some((name, adds)));

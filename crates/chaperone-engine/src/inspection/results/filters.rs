@@ -19,8 +19,11 @@ pub(super) async fn apply(
     texts: &mut Vec<Document<'_>>,
 ) -> Result<(), Refusal> {
     let (operation, mut owned) = (operation.clone(), take_owned(texts));
-    let filtered =
-        engine.with_redactor(operation.returns.redact, size(&owned), move |mut redactor| {
+    let filtered = engine.with_redactor(
+        caller,
+        operation.returns.redact,
+        size(&owned),
+        move |mut redactor| {
             let (returns, mut stripped, mut cut) = (&operation.returns, 0, 0);
             // In this order: stripping can join the halves of an address, and cutting can part them.
             for text in &mut owned {
@@ -29,7 +32,8 @@ pub(super) async fn apply(
                 cut += returns.max_length.map_or(0, |length| cap(text, length));
             }
             Ok((owned, redactor.counts, stripped, cut))
-        });
+        },
+    );
     let (filtered, redacted, stripped, cut) =
         filtered.await?.map_err(|error: HtmlError| refusal(error.to_string()))?;
     *texts = filtered;
