@@ -260,7 +260,7 @@ impl Default for Limits {
 
 impl Default for Sessions {
     fn default() -> Self {
-        Self { memory: Size(4 << 20), idle: Span::seconds(86_400), cache: Size(32 << 20) }
+        Self { memory: Size(4 << 20), idle: Span::seconds(86_400), cache: Size(16 << 20) }
     }
 }
 

@@ -33,7 +33,7 @@ pub struct SessionLimits {
 
 impl Default for SessionLimits {
     fn default() -> Self {
-        Self { memory: 4 << 20, idle: Duration::from_secs(24 * 60 * 60), cache: 32 << 20 }
+        Self { memory: 4 << 20, idle: Duration::from_secs(24 * 60 * 60), cache: 16 << 20 }
     }
 }
 
