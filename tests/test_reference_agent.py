@@ -176,6 +176,10 @@ class Demo:
         self.http = http
         self.url = re.search(r"http://\S+/agent/prompt", self.printed)[0]
         self.data = Path(re.search(r"(\S+)/admin\.token", self.printed)[1])
+        # A test asks faster than any person, and right after the story.
+        agents = self.data.parent / "policies" / "agents.yaml"
+        agents.write_text(agents.read_text().replace("burst: 20", "burst: 100"))
+        assert self.admin("POST", "/admin/reload").is_success
 
     def ask(self, agent, prompt, **more):
         answer = self.http.post(self.url, json={"agent_id": agent, "prompt": prompt, **more}).json()
