@@ -1,0 +1,1 @@
+//! Copies of the audit log, each fed from the local files.
