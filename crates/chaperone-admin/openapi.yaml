@@ -491,7 +491,7 @@ paths:
       responses:
         "200":
           description: The operator
-          content: {application/json: {schema: {type: object, properties: {name: *text, role: &role {enum: [viewer, approver, admin]}}}}}
+          content: {application/json: {schema: {type: object, properties: {name: *text, role: &role {enum: [viewer, approver, admin]}, tenant: *text}}}}
   /admin/sign-in-codes:
     post:
       summary: A code that signs one browser in, within 10 minutes

@@ -4,7 +4,8 @@
 import { queryText } from "./dom.js";
 import { parseKeepingParams } from "./json.js";
 
-const TOKEN = "chaperone.sign-in";
+// One for each dashboard of this origin.
+const TOKEN = `chaperone.sign-in${location.pathname.slice(0, -1)}`;
 
 /** Fires `change` after each change that is tried, and `token` when the sign-in is no more. */
 export const news = new EventTarget();

@@ -2,7 +2,7 @@
 
 /**
  * @typedef {"viewer" | "approver" | "admin"} Role
- * @typedef {{name: string, role: Role}} Operator
+ * @typedef {{name: string, role: Role, tenant?: string}} Operator
  * @typedef {{file: string, line: number}} Rule
  * @typedef {{field: string, source: string | null}} Untraced
  * @typedef {string} JsonText Kept as text by `getExact`, so that nothing in it is rounded or lost.

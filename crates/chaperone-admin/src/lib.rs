@@ -15,8 +15,10 @@ mod routes;
 mod search;
 mod series;
 mod sign_ins;
+mod tenants;
 mod websocket;
 
 pub use admin::{Admin, Reload, ReloadRequest};
 pub use listener::serve;
 pub use routes::router;
+pub use tenants::Tenants;

@@ -69,8 +69,8 @@ impl ApprovalStatus {
 }
 
 impl Approval {
-    pub fn notice(&self) -> ApprovalNotice {
-        let url = format!("/gateway/approvals/{}", self.id);
+    pub fn notice(&self, base_path: &str) -> ApprovalNotice {
+        let url = format!("{base_path}/gateway/approvals/{}", self.id);
         ApprovalNotice { id: self.id.clone(), status: self.status.name(), url }
     }
 

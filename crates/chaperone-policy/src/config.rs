@@ -38,7 +38,8 @@ impl Config {
     ) -> Result<Self, Problems> {
         sources.note(path);
         let mut files = Files::beside(path, variables);
-        let settings = Settings::compile(&files.parse(path)?.0, files.folder, sources)?;
+        let mut settings = Settings::compile(&files.parse(path)?.0, files.folder, sources)?;
+        settings.join_main(path, true)?;
         let listed = sources.note_policies(&settings.policies.value).map_err(|error| {
             let folder = settings.policies.display();
             Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))
@@ -64,6 +65,13 @@ impl Config {
         } else {
             Err(problems)
         }
+    }
+
+    /// Whether an agent's key or an operator's token in one of the two also stands in the other.
+    pub fn shares_a_key_with(&self, other: &Self) -> bool {
+        let operators: Vec<_> = self.settings.admin.token_hashes().collect();
+        let mut theirs = other.policy.key_hashes().chain(other.settings.admin.token_hashes());
+        theirs.any(|hash| operators.contains(&hash) || self.policy.agent_with_key(&hash).is_some())
     }
 
     /// An operation by name. MCP tools and functions exist without an entry.

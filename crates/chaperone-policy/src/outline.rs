@@ -13,6 +13,12 @@ use crate::{Agent, Config, Policy, Problem, Problems, Settings, Sources};
 impl Settings {
     /// Reads only these top-level keys of `proxy.yaml`. All others have their defaults.
     pub fn load_only(path: &Path, keys: &[&str]) -> Result<Self, Problems> {
+        let mut settings = Self::read_only(path, &[keys, &["tenant_of"]].concat())?;
+        settings.join_main(path, keys.contains(&"redis"))?;
+        Ok(settings)
+    }
+
+    pub(crate) fn read_only(path: &Path, keys: &[&str]) -> Result<Self, Problems> {
         let keys = [keys, &["version"]].concat();
         let root = parse_only(path, &keys, &|name| std::env::var(name).ok())?;
         Self::compile(&root, path.parent().unwrap_or(Path::new("")), &mut Sources::default())

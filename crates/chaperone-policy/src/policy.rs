@@ -100,6 +100,10 @@ impl Policy {
         agent
     }
 
+    pub(crate) fn key_hashes(&self) -> impl Iterator<Item = KeyHash> {
+        self.keys.keys().copied()
+    }
+
     /// The agent that the policy gives this key, and when the key expires.
     pub fn agent_with_key(&self, hash: &KeyHash) -> Option<(&Arc<Agent>, Option<Timestamp>)> {
         self.keys.get(hash).map(|(agent, expires)| (agent, *expires))

@@ -8,6 +8,7 @@ mod files;
 pub(crate) mod inspection;
 mod local_models;
 pub(crate) mod provider;
+pub(crate) mod tenants;
 pub(crate) mod tracing;
 pub(crate) mod upstream;
 mod values;
@@ -71,6 +72,14 @@ pub struct Settings {
     pub inspection: inspection::Inspection,
     #[serde(default)]
     pub identity_providers: Entries<String, Located<IdentityProvider>>,
+    /// Further config files that this process serves, each under its name.
+    #[serde(default)]
+    pub tenants: Entries<String, Located<PathBuf>>,
+    /// In a tenant's file, the main config that lists it.
+    pub tenant_of: Option<Located<PathBuf>>,
+    /// The name under which the main config lists this one.
+    #[serde(skip)]
+    pub tenant: Option<String>,
     #[serde(default, rename = "local_models")]
     written_models: local_models::Written,
     #[serde(skip)]
@@ -167,6 +176,7 @@ impl Settings {
         root.read::<values::Versioned>()?;
         let mut settings: Self = root.read()?;
         let mut problems = Problems::default();
+        settings.check_tenants(root, folder, &mut problems);
         let mut folder = Folder::new(folder, sources);
         settings.data_dir = folder.join(&settings.data_dir);
         settings.audit.key_file = settings.audit.key_file.take().map(|path| folder.join(&path));

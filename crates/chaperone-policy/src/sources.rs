@@ -41,6 +41,11 @@ impl Sources {
         now
     }
 
+    pub fn and<'a>(mut self, files: impl IntoIterator<Item = &'a Path>) -> Self {
+        files.into_iter().for_each(|path| self.note(path));
+        self
+    }
+
     pub(crate) fn note(&mut self, path: &Path) {
         self.files.entry(path.into()).or_insert_with(|| Stamp::of(path));
     }

@@ -35,7 +35,7 @@ pub(crate) async fn serve(
     peer: IpAddr,
     counted: Counted,
 ) {
-    let limits = shared.wiring.load().config.settings.limits;
+    let limits = shared.wiring().config.settings.limits;
     let opening = async {
         let tcp = TcpStream::from_std(socket)?;
         tcp.set_nodelay(true)?;
@@ -43,7 +43,7 @@ pub(crate) async fn serve(
         timeout(limits.idle_timeout.0, tcp.peek(&mut start))
             .await
             .map_err(std::io::Error::other)??;
-        let acceptor = shared.wiring.load().tls.clone();
+        let acceptor = shared.wiring().tls.clone();
         let Some(acceptor) = acceptor else {
             return Ok((socket::wrap(tcp, counted), &start == b"PRI", Vec::new()));
         };
@@ -113,7 +113,7 @@ impl Connection {
                 }
                 Err(_) => waited += TICK,
             }
-            let limits = self.shared.wiring.load().config.settings.limits;
+            let limits = self.shared.wiring().config.settings.limits;
             if has_begun && waited >= limits.request_timeout.0 {
                 let reason =
                     format!("the request's head did not arrive within {}", limits.request_timeout);
@@ -126,7 +126,7 @@ impl Connection {
     }
 
     async fn serve_http2(self: Arc<Self>, stream: Stream) {
-        let limits = self.shared.wiring.load().config.settings.limits;
+        let limits = self.shared.wiring().config.settings.limits;
         let Ok(Ok(mut streams)) =
             timeout(limits.request_timeout.0, http2::handshake(stream, None)).await
         else {

@@ -14,10 +14,10 @@ use pingora_core::protocols::http::ServerSession;
 use pingora_http::RequestHeader;
 use pingora_timeout::timeout;
 
-use crate::Wiring;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::mcp::Mcp;
+use crate::{Tenant, Wiring};
 pub(crate) use identify::{KEY_HEADERS, REQUEST_ID};
 
 const MAX_HEAD_BYTES: usize = 128 << 10;
@@ -29,6 +29,7 @@ const HALF_CLOSED: Duration = Duration::from_millis(500);
 pub(crate) struct Exchange {
     session: ServerSession,
     connection: Arc<Connection>,
+    tenant: Arc<Tenant>,
     pub engine: Arc<Engine>,
     pub wiring: Arc<Wiring>,
     pub arrival: Arrival,
@@ -38,11 +39,12 @@ pub(crate) struct Exchange {
 
 impl Exchange {
     pub fn new(connection: Arc<Connection>, mut session: ServerSession) -> Self {
-        let wiring = connection.shared.wiring.load_full();
+        let tenant = connection.shared.tenants.enter(session.req_header_mut());
+        let (engine, wiring) = (tenant.engine.clone(), tenant.wiring.load_full());
         session.set_write_timeout(Some(wiring.config.settings.limits.idle_timeout.0));
-        let arrival = identify::arrival(&connection, &wiring.config, &session.req_header().headers);
-        let engine = connection.shared.engine.clone();
-        Self { session, connection, engine, wiring, arrival, is_broken: false }
+        let arrival =
+            identify::arrival(&connection, &engine, &wiring.config, &session.req_header().headers);
+        Self { session, connection, tenant, engine, wiring, arrival, is_broken: false }
     }
 
     pub fn head(&self) -> &RequestHeader {
@@ -50,7 +52,7 @@ impl Exchange {
     }
 
     pub fn mcp(&self) -> &Arc<Mcp> {
-        &self.connection.shared.mcp
+        &self.tenant.mcp
     }
 
     pub fn head_mut(&mut self) -> &mut RequestHeader {

@@ -17,8 +17,10 @@ mod rest;
 mod results;
 mod server;
 mod socket;
+mod tenants;
 mod tls;
 mod wiring;
 
 pub use server::{Proxy, StartError};
+pub use tenants::{Tenant, Tenants};
 pub use wiring::Wiring;

@@ -6,15 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
-use chaperone_engine::Engine;
+use arc_swap::Guard;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use crate::mcp::Mcp;
-use crate::{Wiring, backend, connection};
+use crate::{Tenants, Wiring, backend, connection};
 
 const BACKLOG: u32 = 4096;
 /// Lets a request that is already on the wire be read, and so be counted as in flight.
@@ -31,12 +29,17 @@ pub struct Proxy {
 }
 
 pub(crate) struct Shared {
-    pub engine: Arc<Engine>,
-    pub wiring: ArcSwap<Wiring>,
-    pub mcp: Arc<Mcp>,
+    pub tenants: Arc<Tenants>,
     pub draining: AtomicBool,
     pub in_flight: Arc<Gauge>,
     connections: Arc<Gauge>,
+}
+
+impl Shared {
+    /// The main config's, which alone says how the listener behaves.
+    pub fn wiring(&self) -> Guard<Arc<Wiring>> {
+        self.tenants.main.wiring.load()
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -48,7 +51,8 @@ pub enum StartError {
 }
 
 impl Proxy {
-    pub fn start(engine: Arc<Engine>, wiring: Wiring) -> Result<Self, StartError> {
+    pub fn start(tenants: Arc<Tenants>) -> Result<Self, StartError> {
+        let wiring = tenants.main.wiring.load_full();
         let settings = &wiring.config.settings;
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let count = settings.threads.as_ref().map_or_else(cores, |threads| threads.value);
@@ -62,14 +66,11 @@ impl Proxy {
             listen(settings.listen).map_err(|e| StartError::Listen(settings.listen, e))?;
         backend::prepare();
         let shared = Arc::new(Shared {
-            engine,
-            wiring: ArcSwap::from_pointee(wiring),
-            mcp: Arc::default(),
+            tenants,
             draining: AtomicBool::new(false),
             in_flight: Arc::default(),
             connections: Arc::default(),
         });
-        first.spawn(shared.mcp.clone().sweep_for_ever(shared.engine.clone()));
         let accepting = first.spawn(accept(listener, shared.clone(), threads));
         Ok(Self { shared, address, accepting, _running: running })
     }
@@ -78,25 +79,16 @@ impl Proxy {
         self.address
     }
 
-    /// The next request on any connection, open or new, is judged by the new config.
-    pub fn reload(&self, wiring: Wiring) {
-        let config = wiring.config.clone();
-        self.shared.engine.replace_config(config.clone());
-        if self.shared.wiring.swap(Arc::new(wiring)).config.version != config.version {
-            self.shared.mcp.end_standing_streams();
-        }
-        self.shared.mcp.sweep(&config);
-    }
-
     /// Stops accepting, and waits until no call is in flight or the drain's time is up.
     pub async fn drain(&self) {
         self.accepting.abort();
         self.shared.draining.store(true, Relaxed);
-        let patience = self.shared.wiring.load().config.settings.limits.drain_timeout;
+        let patience = self.shared.wiring().config.settings.limits.drain_timeout;
+        let tenants = self.shared.tenants.all();
         let drained = tokio::time::timeout(patience.0, async {
             tokio::time::sleep(SETTLE).await;
             while self.shared.in_flight.get() > 0 {
-                self.shared.mcp.end_standing_streams();
+                tenants.iter().for_each(|tenant| tenant.mcp.end_standing_streams());
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
         });
@@ -106,7 +98,7 @@ impl Proxy {
                 "cut off after limits.drain_timeout"
             );
         }
-        self.shared.mcp.stop_servers().await;
+        futures::future::join_all(tenants.iter().map(|tenant| tenant.mcp.stop_servers())).await;
     }
 }
 
@@ -145,7 +137,7 @@ async fn accept(listener: TcpListener, shared: Arc<Shared>, threads: Vec<Handle>
                     continue;
                 }
             };
-        let wiring = shared.wiring.load();
+        let wiring = shared.wiring();
         if shared.connections.get() < wiring.config.settings.limits.connections {
             let counted = shared.connections.enter();
             thread.spawn(connection::serve(shared.clone(), socket, peer.ip(), counted));

@@ -79,12 +79,12 @@ impl Client {
         let settings = Settings::load_only(config, &["data_dir"]).map_err(|problems| {
             anyhow!("{problems}\n--admin URL reaches a proxy without this file.")
         });
-        let folder = settings?.data_dir;
-        match DataDir::take(&folder).await? {
+        let settings = settings?;
+        match DataDir::take(&settings.data_dir).await? {
             Holder::This(held) => Ok(Err(held)),
             Holder::Proxy(runtime) => {
-                let base = format!("http://{}", reachable(runtime.admin));
-                Self::over_http(&base, find_token(config, &folder)?).map(Ok)
+                let base = format!("http://{}{}", reachable(runtime.admin), settings.base_path());
+                Self::over_http(&base, find_token(config, &settings.data_dir)?).map(Ok)
             }
         }
     }

@@ -116,10 +116,8 @@ impl DataDir {
         Ok(token)
     }
 
-    pub fn announce(&self, listen: SocketAddr, admin: SocketAddr) -> anyhow::Result<Runtime> {
-        let runtime = Runtime { version: RUNTIME_VERSION, pid: std::process::id(), listen, admin };
-        self.write(RUNTIME, &serde_json::to_string(&runtime)?)?;
-        Ok(runtime)
+    pub fn announce(&self, runtime: Runtime) -> anyhow::Result<()> {
+        self.write(RUNTIME, &serde_json::to_string(&runtime)?)
     }
 
     pub fn withdraw(&self) {
@@ -140,6 +138,10 @@ impl DataDir {
 }
 
 impl Runtime {
+    pub fn here(listen: SocketAddr, admin: SocketAddr) -> Self {
+        Self { version: RUNTIME_VERSION, pid: std::process::id(), listen, admin }
+    }
+
     fn read(folder: &Path) -> anyhow::Result<Option<Self>> {
         let path = folder.join(RUNTIME);
         let Some(text) = read_if_there(&path)? else { return Ok(None) };

@@ -1,101 +1,63 @@
-//! A running Chaperone: both listeners, and what keeps their config current.
+//! A running Chaperone: both listeners, and the tenants that they serve.
 
+mod loaded;
 mod reload;
 mod signals;
+mod tenant;
+mod tenants;
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
-use chaperone_admin::Admin;
-use chaperone_audit::Keeper;
 use chaperone_engine::Engine;
-use chaperone_policy::{Config, Problems, Sources};
-use chaperone_proxy::{Proxy, Wiring};
-use secrecy::ExposeSecret;
+use chaperone_proxy::Proxy;
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
+use tracing::Span;
 
-use crate::data_dir::{DataDir, Holder, Runtime};
-use reload::Reloader;
+use crate::data_dir::Runtime;
+pub use loaded::Loaded;
 pub use signals::Signals;
-
-/// The files, read and found sound.
-pub struct Loaded {
-    pub config: Arc<Config>,
-    wiring: Wiring,
-    path: PathBuf,
-    sources: Sources,
-}
+use tenant::Tenant;
+use tenants::Tenants;
 
 pub struct Server {
     pub runtime: Runtime,
+    /// The main config's.
     pub engine: Arc<Engine>,
-    proxy: Arc<Proxy>,
-    data: Arc<DataDir>,
-    keeper: Keeper,
+    main: Tenant,
+    tenants: Arc<Tenants>,
+    proxy: Proxy,
     admin_listener: JoinHandle<()>,
-    reloader: JoinHandle<()>,
-}
-
-impl Loaded {
-    pub fn from_file(path: &Path) -> Result<Self, Problems> {
-        let mut sources = Sources::default();
-        let (config, wiring) = load(path, &mut sources)?;
-        Ok(Self { config, wiring, path: path.into(), sources })
-    }
-}
-
-fn load(path: &Path, sources: &mut Sources) -> Result<(Arc<Config>, Wiring), Problems> {
-    let config = Arc::new(Config::load_noting(path, sources)?);
-    Ok((config.clone(), Wiring::new(config)?))
 }
 
 impl Server {
-    pub async fn start(loaded: Loaded, signals: &Signals) -> anyhow::Result<Self> {
-        let Loaded { config, wiring, path, sources } = loaded;
+    pub async fn start(mut loaded: Loaded, signals: &Signals) -> anyhow::Result<Self> {
+        let (config, listed) = (loaded.config.clone(), std::mem::take(&mut loaded.tenants));
         let settings = &config.settings;
+        if let Some(main) = &settings.tenant_of {
+            bail!("this is a tenant's file; `chaperone run -c {}` serves it", main.display());
+        }
         if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
             tracing::warn!(%error, "the limit on open files cannot be raised");
         }
-        let data = match DataDir::take(&settings.data_dir).await? {
-            Holder::This(data) => Arc::new(data),
-            Holder::Proxy(other) => bail!(
-                "another Chaperone (pid {}) is already using {}; stop it, or change `data_dir`",
-                other.pid,
-                settings.data_dir.display()
-            ),
-        };
-        let engine = data.open_engine(config.clone()).await?;
-        let keeper = data.keep_audit(&engine)?;
-        engine.keep_baselines().await.context("cannot read the agents' baselines")?;
-        let token = data.admin_token(settings)?;
-        let (admin, requests) = Admin::new(engine.clone(), token.expose_secret());
+        let (main, reloader) = Tenant::open(loaded).await?;
+        let tenants = Tenants::new(&main, signals.hang_ups());
+        for tenant in listed {
+            tenants.add(tenant).await?;
+        }
+        tenants.serve(&config).await;
+
         let listener = TcpListener::bind(settings.admin.listen).await.with_context(|| {
             format!("cannot listen on {} (admin.listen)", settings.admin.listen)
         })?;
-        let proxy = Arc::new(Proxy::start(engine.clone(), wiring)?);
-        let runtime = data.announce(proxy.address(), listener.local_addr()?)?;
-        engine.watch_figures();
-        let router = chaperone_admin::router(admin.clone());
-        let reloader = Reloader {
-            path,
-            sources,
-            at_start: config,
-            engine: engine.clone(),
-            proxy: proxy.clone(),
-            data: data.clone(),
-            admin,
-        };
-        Ok(Self {
-            admin_listener: tokio::spawn(chaperone_admin::serve(listener, router)),
-            reloader: tokio::spawn(reloader.run(requests, signals.hang_ups())),
-            runtime,
-            engine,
-            proxy,
-            data,
-            keeper,
-        })
+        let proxy = Proxy::start(tenants.calls.clone())?;
+        let runtime = Runtime::here(proxy.address(), listener.local_addr()?);
+        tenants.announce(runtime).await?;
+        main.data.announce(runtime)?;
+        tenants.keep_current(reloader, Span::none()).await;
+        let admin_listener = tokio::spawn(chaperone_admin::serve(listener, tenants.admin.router()));
+        Ok(Self { runtime, engine: main.engine.clone(), main, tenants, proxy, admin_listener })
     }
 
     /// Serves until a signal says to stop. A second one gives up on the calls in flight.
@@ -108,17 +70,13 @@ impl Server {
 
     /// The admin API stays up through the drain, as a call in flight may be waiting for approval.
     pub async fn stop(self, signals: &mut Signals) {
-        self.reloader.abort();
+        self.tenants.stop_reloading().await;
         tokio::select! {
             () = self.proxy.drain() => {}
             () = signals.stop() => tracing::warn!("stopping at once, on a second signal"),
         }
-        self.data.withdraw();
         self.admin_listener.abort();
-        self.engine.close().await;
-        drop(self.keeper);
-        // A serving thread may hold the audit log open until the process ends, so the folder's
-        // lock must last as long.
-        std::mem::forget(self.data);
+        self.tenants.close().await;
+        self.main.close().await;
     }
 }

@@ -24,8 +24,12 @@ pub(super) fn routes() -> Routes {
         .route("/admin/sign-out", post(sign_out))
 }
 
-async fn me(Extension(identity): Extension<Identity>) -> Answer {
-    Ok(Json(json!({"name": identity.name, "role": identity.role})))
+async fn me(State(admin): State<Arc<Admin>>, Extension(identity): Extension<Identity>) -> Answer {
+    let (name, role) = (identity.name, identity.role);
+    Ok(Json(match &admin.engine.config().settings.tenant {
+        Some(tenant) => json!({"name": name, "role": role, "tenant": tenant}),
+        None => json!({"name": name, "role": role}),
+    }))
 }
 
 async fn new_code(

@@ -179,7 +179,7 @@ fn held(case: &Case<'_>, approval: &Approval) -> Refusal {
     let refusal = case.held_for();
     Refusal {
         reason: format!("{}; approval {} {state}", refusal.reason, approval.id),
-        approval: Some(Box::new(approval.notice())),
+        approval: Some(Box::new(approval.notice(&case.caller.config().settings.base_path()))),
         ..refusal
     }
 }

@@ -74,6 +74,11 @@ impl Admin {
         self.operators.iter().any(|(own, _)| own.eq_ignore_ascii_case(name.trim()))
     }
 
+    pub(crate) fn token_hashes(&self) -> impl Iterator<Item = KeyHash> {
+        let shared = self.token.as_ref().map(|token| crate::key_hash(token.expose_secret().trim()));
+        shared.into_iter().chain(self.operators.iter().filter_map(|(_, one)| one.token.hash))
+    }
+
     pub(super) fn check(&self, problems: &mut Problems) {
         let shared = self.token.as_ref().map(|token| crate::key_hash(token.expose_secret().trim()));
         let mut seen: Vec<_> = shared.map(|hash| (hash, "admin.token")).into_iter().collect();

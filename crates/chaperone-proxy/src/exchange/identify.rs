@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use chaperone_call::{Refusal, Verdict, quotes_key};
-use chaperone_engine::{Arrival, Caller, Presented};
+use chaperone_engine::{Arrival, Caller, Engine, Presented};
 use chaperone_policy::Config;
 use http::header::{AUTHORIZATION, HeaderMap, HeaderName};
 
@@ -34,21 +34,22 @@ impl Exchange {
 
     /// Whether the request came through a proxy that the config lists.
     pub fn is_via_trusted_proxy(&self) -> bool {
-        is_trusted(&self.arrival.config, self.connection.peer)
+        is_trusted(&self.connection.shared.wiring().config, self.connection.peer)
     }
 }
 
 pub(super) fn arrival(
     connection: &Connection,
+    engine: &Engine,
     config: &Arc<Config>,
     headers: &HeaderMap,
 ) -> Arrival {
     let request_id = headers.get(REQUEST_ID).and_then(|value| value.to_str().ok());
     let request_id =
         request_id.filter(|id| !key(headers).ok().flatten().is_some_and(|key| quotes_key(id, key)));
-    let address = client_address(connection.peer, config, headers);
+    let address = client_address(connection.peer, &connection.shared.wiring().config, headers);
     let mut arrival = Arrival::new(config.clone(), request_id, address);
-    connection.shared.engine.trace(&mut arrival, || single(headers, "traceparent").ok()?);
+    engine.trace(&mut arrival, || single(headers, "traceparent").ok()?);
     arrival
 }
 

@@ -133,10 +133,10 @@ impl Exchange {
         mut session: ServerSession,
         refusal: Refusal,
     ) {
-        let config = connection.shared.wiring.load().config.clone();
+        let config = connection.shared.wiring().config.clone();
         let patience = config.settings.limits.request_timeout.0;
         let arrival = Arrival::new(config, None, connection.peer);
-        let verdict = connection.shared.engine.turn_away(&arrival, refusal);
+        let verdict = connection.shared.tenants.main.engine.turn_away(&arrival, refusal);
         let (mut head, body) = (refusal_head(&verdict), to_json(&verdict));
         head.headers.insert(header::CONTENT_LENGTH, body.len().into());
         session.set_keepalive(None);

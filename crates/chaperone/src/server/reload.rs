@@ -2,18 +2,20 @@
 //! take effect in order.
 
 use std::path::PathBuf;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use chaperone_admin::{Admin, Reload, ReloadRequest};
-use chaperone_engine::{Engine, Operator};
+use chaperone_engine::Operator;
 use chaperone_policy::{Config, Settings, Sources};
-use chaperone_proxy::Proxy;
 use secrecy::ExposeSecret;
 use serde_json::json;
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::{mpsc, watch};
 use tokio::task::spawn_blocking;
 
+use super::loaded::{check_apart, load};
+use super::tenants::Tenants;
 use crate::data_dir::DataDir;
 
 /// Polling follows symlink swaps and works on every kind of mount, as file events do not.
@@ -24,36 +26,47 @@ pub(super) struct Reloader {
     /// Those of the last load, even a failed one: it may name a file that is yet to come.
     pub sources: Sources,
     pub at_start: Arc<Config>,
-    pub engine: Arc<Engine>,
-    pub proxy: Arc<Proxy>,
+    pub requests: mpsc::Receiver<ReloadRequest>,
+    pub calls: Arc<chaperone_proxy::Tenant>,
     pub data: Arc<DataDir>,
     pub admin: Arc<Admin>,
 }
 
 impl Reloader {
-    pub async fn run(mut self, mut requests: mpsc::Receiver<ReloadRequest>, hang_ups: Arc<Notify>) {
+    /// Boxed, as a reload may add a tenant, and so start another of these.
+    pub fn run(
+        self,
+        tenants: Arc<Tenants>,
+        hang_ups: watch::Receiver<()>,
+    ) -> Pin<Box<dyn Future<Output = ()> + Send>> {
+        Box::pin(self.keep_current(tenants, hang_ups))
+    }
+
+    async fn keep_current(mut self, tenants: Arc<Tenants>, mut hang_ups: watch::Receiver<()>) {
+        hang_ups.mark_unchanged();
         loop {
             let (by, answer) = tokio::select! {
-                Some(request) = requests.recv() => (request.by, Some(request.answer)),
-                () = hang_ups.notified() => (Operator::named("SIGHUP"), None),
+                Some(request) = self.requests.recv() => (request.by, Some(request.answer)),
+                Ok(()) = hang_ups.changed() => (Operator::named("SIGHUP"), None),
                 () = changed(&self.sources) => (Operator::named("file change"), None),
             };
-            let reload = self.reload(&by).await;
+            let reload = self.reload(&by, &tenants).await;
             if let Some(answer) = answer {
                 _ = answer.send(reload);
             }
         }
     }
 
-    async fn reload(&mut self, by: &Operator) -> Reload {
-        let (errors, warnings) = match self.load_and_apply().await {
+    async fn reload(&mut self, by: &Operator, tenants: &Arc<Tenants>) -> Reload {
+        let (errors, warnings) = match self.load_and_apply(tenants).await {
             Ok(warnings) => (Vec::new(), warnings),
             Err(errors) => (errors, Vec::new()),
         };
-        let in_force = self.engine.config();
+        let engine = self.calls.engine();
+        let in_force = engine.config();
         let reload = Reload {
             reloaded: errors.is_empty(),
-            at: self.engine.clock().now(),
+            at: engine.clock().now(),
             policy_version: in_force.version.clone(),
             restart_needed: restart_needed(&self.at_start.settings, &in_force.settings),
             errors,
@@ -67,28 +80,41 @@ impl Reloader {
             "restart_needed": reload.restart_needed,
         });
         let action = if reload.reloaded { "config.reload" } else { "config.refuse" };
-        self.engine.record_change(by, action, details).await;
+        engine.record_change(by, action, details).await;
         self.admin.note_reload(reload.clone());
         reload
     }
 
     /// Gives the warnings, or else the errors.
-    async fn load_and_apply(&mut self) -> Result<Vec<String>, Vec<String>> {
-        let (path, data) = (self.path.clone(), self.data.clone());
+    async fn load_and_apply(&mut self, tenants: &Arc<Tenants>) -> Result<Vec<String>, Vec<String>> {
+        let (path, data, others) = (self.path.clone(), self.data.clone(), tenants.configs());
         let loading = spawn_blocking(move || {
             let mut sources = Sources::default();
-            let loaded = super::load(&path, &mut sources).map_err(|problems| texts(&problems.0));
+            let loaded = load(&path, &mut sources).map_err(|problems| texts(&problems.0));
             let loaded = loaded.and_then(|(config, wiring)| {
+                check_apart(&config, &path, others).map_err(|problem| texts(&[problem]))?;
                 let token =
                     data.admin_token(&config.settings).map_err(|e| vec![format!("{e:#}")])?;
-                Ok((wiring, token, texts(&config.review())))
+                Ok((texts(&config.review()), config, wiring, token))
             });
             (sources, loaded)
         });
         let (sources, loaded) = loading.await.map_err(|error| vec![error.to_string()])?;
         self.sources = sources;
-        let (wiring, token, warnings) = loaded?;
-        self.proxy.reload(wiring);
+        let (warnings, config, wiring, token) = loaded?;
+        if config.settings.tenant != self.at_start.settings.tenant {
+            return Err(vec![
+                "a change to `tenant_of` or to a tenant's name needs a restart".into(),
+            ]);
+        }
+        if config.settings.tenant.is_none() {
+            // So that mending the file of a tenant that could not be added brings another try.
+            let files = config.settings.tenants.iter().map(|(_, file)| file.as_path());
+            let before = self.sources.clone().and(files);
+            tenants.add_new(&config).await.inspect_err(|_| self.sources = before)?;
+            tenants.serve(&config).await;
+        }
+        self.calls.reload(wiring);
         self.admin.replace_token(token.expose_secret());
         Ok(warnings)
     }
@@ -139,6 +165,6 @@ fn log(reload: &Reload) {
     }
 }
 
-fn texts(problems: &[impl ToString]) -> Vec<String> {
+pub(super) fn texts(problems: &[impl ToString]) -> Vec<String> {
     problems.iter().map(ToString::to_string).collect()
 }

@@ -1,26 +1,25 @@
 //! The signals that a server answers. They are caught before it starts, so none kills it midway.
 
 use std::io;
-use std::sync::Arc;
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::sync::Notify;
+use tokio::sync::watch;
 
 pub struct Signals {
     terminate: Signal,
     interrupt: Signal,
-    hang_ups: Arc<Notify>,
+    hang_ups: watch::Receiver<()>,
 }
 
 impl Signals {
     pub fn catch() -> io::Result<Self> {
         // Once caught it stays caught, and a file-size limit is a failed write like a full disk.
         drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
-        let (mut hang_up, hang_ups) = (signal(SignalKind::hangup())?, Arc::new(Notify::new()));
-        let notify = hang_ups.clone();
+        let mut hang_up = signal(SignalKind::hangup())?;
+        let (notify, hang_ups) = watch::channel(());
         tokio::spawn(async move {
             while hang_up.recv().await.is_some() {
-                notify.notify_one();
+                notify.send_replace(());
             }
         });
         let terminate = signal(SignalKind::terminate())?;
@@ -34,7 +33,7 @@ impl Signals {
         }
     }
 
-    pub(super) fn hang_ups(&self) -> Arc<Notify> {
+    pub(super) fn hang_ups(&self) -> watch::Receiver<()> {
         self.hang_ups.clone()
     }
 }
