@@ -41,6 +41,8 @@ pub struct Agent {
     /// Its own grants, followed by those of its roles once the policy is linked.
     #[serde(rename = "allow", deserialize_with = "grants")]
     pub(crate) grants: Vec<Arc<Located<Grant>>>,
+    /// Lets through what the policy would refuse or hold, and records that it would have.
+    pub shadow: bool,
     pub rate: Located<OneOrMany<Rate>>,
     /// At most this many calls in any second.
     pub burst: Option<Located<u64>>,

@@ -33,6 +33,8 @@ pub struct Operation {
     pub free_text: OneOrMany<FieldPath>,
     /// Accepts a body that cannot be read into params, though rules read params.
     pub raw_body: bool,
+    /// Lets through what its rules would refuse or hold, and records that they would have.
+    pub shadow: bool,
     pub guards: Guards,
     pub rate: Located<OneOrMany<Rate>>,
     /// At most this many calls in any second.
