@@ -25,12 +25,6 @@ const MAX_WAIT: Duration = Duration::from_millis(800);
 const CONNECT_WAIT: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_millis(100);
 
-/// A key under the hash tag of `name`, so that one script can use it with that name's other keys.
-pub(crate) fn key(family: &str, name: &str, rest: impl Display) -> String {
-    let name = name.replace('%', "%25").replace('}', "%7D");
-    format!("{PREFIX}:{{{family}:{name}}}:{rest}")
-}
-
 /// A script of commands, with what `link/prelude.lua` defines in scope.
 pub(crate) fn script(commands: &str) -> Script {
     let prelude = include_str!("link/prelude.lua");
@@ -46,12 +40,20 @@ pub(crate) async fn in_time<T>(
 
 pub(crate) struct Link {
     client: Client,
+    /// What every key begins with. It ends inside the hash tag.
+    prefix: String,
     /// Empty while Redis is away, so that calls fail at once and nothing queues up.
     connection: ArcSwapOption<MultiplexedConnection>,
     pub clock: Clock,
 }
 
 impl Link {
+    /// A key under the hash tag of `name`, so that one script can use it with that name's other keys.
+    pub fn key(&self, family: &str, name: &str, rest: impl Display) -> String {
+        let name = name.replace('%', "%25").replace('}', "%7D");
+        format!("{}{family}:{name}}}:{rest}", self.prefix)
+    }
+
     pub fn prepare<'s>(&self, script: &'s Script, command: &str) -> ScriptInvocation<'s> {
         let mut call = script.arg(command);
         if self.clock.is_manual() {
@@ -101,10 +103,16 @@ pub(crate) struct Remote {
 }
 
 impl Remote {
-    pub async fn connect(url: &str, clock: Clock) -> Result<Self, StoreError> {
+    pub async fn connect(
+        url: &str,
+        tenant: Option<&str>,
+        clock: Clock,
+    ) -> Result<Self, StoreError> {
         let client = Client::open(url).map_err(|_| StoreError::RedisUrl)?;
         let roster = Arc::new(Follower::new(clock.clone()));
-        let link = Arc::new(Link { client, connection: ArcSwapOption::empty(), clock });
+        let prefix =
+            format!("{PREFIX}:{{{}", tenant.map(|name| format!("{name}/")).unwrap_or_default());
+        let link = Arc::new(Link { client, prefix, connection: ArcSwapOption::empty(), clock });
         let (stop, stopped) = mpsc::channel(1);
         let (report, connected) = oneshot::channel();
         let remote = Self {

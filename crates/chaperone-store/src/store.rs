@@ -26,7 +26,21 @@ impl Store {
     /// Connects and reads the roster. The connection lives on a thread of its own, so the runtime
     /// that calls this need not outlive it.
     pub async fn redis(url: &str, clock: Clock) -> Result<Self, StoreError> {
-        Ok(Self(Arc::new(Side::Redis(Remote::connect(url, clock).await?))))
+        Self::redis_of(url, None, clock).await
+    }
+
+    /// The same for a tenant, whose keys no other shares.
+    pub async fn redis_of(
+        url: &str,
+        tenant: Option<&str>,
+        clock: Clock,
+    ) -> Result<Self, StoreError> {
+        Ok(Self(Arc::new(Side::Redis(Remote::connect(url, tenant, clock).await?))))
+    }
+
+    /// Whether calls can be judged now. It only reads memory.
+    pub fn is_ready(&self) -> bool {
+        self.roster().is_ok()
     }
 
     /// Lets go of the files or the connection, for all clones. Nothing acknowledged depends on it.

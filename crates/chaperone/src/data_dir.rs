@@ -74,9 +74,13 @@ impl DataDir {
     pub async fn open_engine(&self, config: Arc<Config>) -> anyhow::Result<Arc<Engine>> {
         let clock = Clock::system();
         let store = match &config.settings.redis {
-            Some(url) => Store::redis(url.expose_secret(), clock.clone()).await.context(
-                "cannot use the Redis that `redis` names (empty means the embedded store)",
-            )?,
+            Some(url) => Store::redis_of(
+                url.expose_secret(),
+                config.settings.tenant.as_deref(),
+                clock.clone(),
+            )
+            .await
+            .context("cannot use the Redis that `redis` names (empty means the embedded store)")?,
             None => Store::embedded(&self.path.join("store"), clock.clone())?,
         };
         let audit = Audit::open(&self.path.join(AUDIT), config.settings.audit.fsync)?;

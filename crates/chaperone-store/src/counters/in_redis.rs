@@ -23,14 +23,14 @@ pub(super) async fn admit(
     let mut call = link.prepare(&SCRIPT, "admit");
     call.arg(MAX_SCAN).arg(claims.len());
     for claim in claims {
-        name_counter(&mut call, scope, claim.counter, claim.window);
+        name_counter(link, &mut call, scope, claim.counter, claim.window);
         match claim.room(claims) {
             Some(room) => call.arg(room),
             None => call.arg(-1),
         };
     }
     for charge in charges(claims) {
-        name_counter(&mut call, scope, charge.counter, charge.window).arg(charge.actual);
+        name_counter(link, &mut call, scope, charge.counter, charge.window).arg(charge.actual);
     }
     let (now, refused, wait, used): (u64, usize, u64, Vec<Total>) = link.run(&call).await?;
     let mut judged = claims.iter().zip(used.into_iter().map(|used| used as u64));
@@ -54,7 +54,7 @@ pub(super) async fn settle(
     let mut call = link.prepare(&SCRIPT, "settle");
     call.arg(at.0);
     for Correction { counter, window, reserved, actual } in changes(corrections) {
-        name_counter(&mut call, scope, counter, window).arg(reserved).arg(actual);
+        name_counter(link, &mut call, scope, counter, window).arg(reserved).arg(actual);
     }
     link.run(&call).await
 }
@@ -66,7 +66,7 @@ pub(super) async fn used(
     window: Duration,
 ) -> Result<u64, StoreError> {
     let mut call = link.prepare(&SCRIPT, "used");
-    Ok(link.run::<Total>(name_counter(&mut call, scope, counter, window)).await? as u64)
+    Ok(link.run::<Total>(name_counter(link, &mut call, scope, counter, window)).await? as u64)
 }
 
 pub(super) async fn reset(
@@ -76,17 +76,18 @@ pub(super) async fn reset(
     window: Duration,
 ) -> Result<(), StoreError> {
     let mut call = link.prepare(&SCRIPT, "reset");
-    link.run(name_counter(&mut call, scope, counter, window)).await
+    link.run(name_counter(link, &mut call, scope, counter, window)).await
 }
 
 fn name_counter<'c, 's>(
+    link: &Link,
     call: &'c mut ScriptInvocation<'s>,
     scope: &str,
     counter: &str,
     window: Duration,
 ) -> &'c mut ScriptInvocation<'s> {
     let window = millis(window);
-    call.key(link::key("scope", scope, format_args!("counter:{window}:{counter}")));
+    call.key(link.key("scope", scope, format_args!("counter:{window}:{counter}")));
     call.arg(window);
     call
 }

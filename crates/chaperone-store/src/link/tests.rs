@@ -146,3 +146,24 @@ fn the_store_outlives_the_runtime_that_opened_it() {
     runtime().block_on(spend(&store, 2)).unwrap();
     assert_eq!(runtime().block_on(spent(&store)), 2);
 }
+
+#[tokio::test]
+async fn tenants_on_one_redis_share_nothing() {
+    let server = RedisServer::start(&[]);
+    let acme = Store::redis_of(&server.url(), Some("acme"), Clock::system()).await.unwrap();
+    let at = spend(&acme, 1).await.unwrap();
+    acme.enter(freeze("bot")).await.unwrap();
+    acme.put_record("approvals", "a", "pending", at.plus(MINUTE), None).await.unwrap();
+    let session = acme.session("bot", "s1").await.unwrap();
+    acme.note(&session, vec![crate::Note::Mark("read".into())]).await.unwrap();
+    let keys: Vec<String> = server.command(&["KEYS", "*"]);
+    assert!(keys.iter().all(|key| key.starts_with("chaperone:1:{acme/")), "{keys:?}");
+
+    for tenant in [None, Some("acme2")] {
+        let other = Store::redis_of(&server.url(), tenant, Clock::system()).await.unwrap();
+        assert_eq!(spent(&other).await, 0);
+        assert!(other.roster().unwrap().get::<Freeze>("bot").is_none());
+        assert_eq!(other.records("approvals", 9).await.unwrap(), []);
+        assert!(!other.session("bot", "s1").await.unwrap().has_mark("read"));
+    }
+}

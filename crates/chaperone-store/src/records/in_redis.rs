@@ -57,10 +57,10 @@ pub(super) async fn list(
 
 fn prepare(link: &Link, command: &str, table: &str, key: &str) -> ScriptInvocation<'static> {
     let mut call = link.prepare(&SCRIPT, command);
-    call.key(link::key("table", table, "by-version"))
-        .key(link::key("table", table, "by-expiry"))
-        .key(link::key("table", table, "last-version"))
-        .key(link::key("table", table, format_args!("record:{key}")))
+    call.key(link.key("table", table, "by-version"))
+        .key(link.key("table", table, "by-expiry"))
+        .key(link.key("table", table, "last-version"))
+        .key(link.key("table", table, format_args!("record:{key}")))
         .arg(key);
     call
 }

@@ -116,7 +116,7 @@ impl Follower {
 fn prepare(link: &Link, command: &str) -> ScriptInvocation<'static> {
     let mut call = link.prepare(&SCRIPT, command);
     for part in ["entries", "by-expiry", "changed"] {
-        call.key(link::key("roster", "all", part));
+        call.key(link.key("roster", "all", part));
     }
     call
 }

@@ -146,6 +146,6 @@ fn encoded(notes: &[Note]) -> Vec<u8> {
 fn prepare(remote: &Remote, command: &str, slot: &Slot, at: Cursor) -> ScriptInvocation<'static> {
     let name = format_args!("session:{:032x}", u128::from_be_bytes(slot.key));
     let mut call = remote.link.prepare(&SCRIPT, command);
-    call.key(link::key("scope", &slot.agent, name)).arg(at.life).arg(at.seen);
+    call.key(remote.link.key("scope", &slot.agent, name)).arg(at.life).arg(at.seen);
     call
 }
