@@ -5,43 +5,47 @@ import os
 import resource
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from benches.side_by_side import listeners, long_chat, streams, throughput
+from benches.side_by_side import latency, listeners, long_chat, scale, streams, table, throughput
 from benches.side_by_side.servers import Bench, BenchError
 from benches.side_by_side.workloads import CHAT, REST, REST_ORIGINS
 
-SCENARIOS = {
-    "rest": "1 KB POSTs: schema, patterns, guards, rate and the audit log",
-    "rest-origins": "the same with all five controls: origins checked, each result remembered",
-    "chat": "1 KB chat calls with a token budget",
-    "long-chat": "the time added to a 400 KB conversation",
-    "streams": "memory with 1,000 open streams",
-    "listeners": "memory with 10,000 readers of /ws/events, and calls beside one that has stalled",
+SCENARIOS: dict[str, tuple[Callable[[Bench], None], str]] = {
+    "table": (table.run, "the next three in one process, and with --peers beside other proxies"),
+    "rest": (partial(throughput.run, workload=REST), "1 KB POSTs: schema, patterns, guards, rates"),
+    "rest-origins": (
+        partial(throughput.run, workload=REST_ORIGINS),
+        "the same with origins checked and each result remembered",
+    ),
+    "chat": (
+        partial(throughput.run, workload=CHAT),
+        "1 KB chat calls with a token budget, injection flagging and redaction",
+    ),
+    "latency": (latency.run, "the time added at a fixed 1,000 and 10,000 calls a second"),
+    "first-token": (latency.first_token, "the time added to a stream's first token"),
+    "threads": (scale.threads, "one serving thread, and two"),
+    "scale": (scale.run, "larger bodies, policies, sessions and logs"),
+    "long-chat": (long_chat.run, "the time added to a 400 KB conversation"),
+    "streams": (streams.run, "memory with 1,000 open streams"),
+    "listeners": (listeners.run, "memory with 10,000 readers of /ws/events, one of them stalled"),
 }
-
-
-def run(name: str, bench: Bench) -> None:
-    if name == "long-chat":
-        long_chat.run(bench)
-    elif name == "streams":
-        streams.run(bench)
-    elif name == "listeners":
-        listeners.run(bench)
-    else:
-        throughput.run(bench, {"rest": REST, "rest-origins": REST_ORIGINS, "chat": CHAT}[name])
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="benches/run",
-        epilog="scenarios:\n" + "\n".join(f"  {name:14}{what}" for name, what in SCENARIOS.items()),
+        epilog="scenarios:\n"
+        + "\n".join(f"  {name:14}{what}" for name, (_, what) in SCENARIOS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all of them")
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: table")
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--rounds", type=int, default=3, help="the median counts (default: 3)")
     parser.add_argument("--seconds", type=int, default=8, help="of each round (default: 8)")
+    parser.add_argument("--peers", action="store_true", help="install and measure other proxies")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.scenarios if name not in SCENARIOS]:
         parser.error(f"no scenario is named {unknown[0]}; there are {', '.join(SCENARIOS)}")
@@ -61,10 +65,11 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
     binary = arguments.binary.resolve()
-    for name in arguments.scenarios or SCENARIOS:
-        print(f"\n{name}: {SCENARIOS[name]}", flush=True)
+    for name in arguments.scenarios or ["table"]:
+        run, what = SCENARIOS[name]
+        print(f"\n{name}: {what}", flush=True)
         with tempfile.TemporaryDirectory(prefix="chaperone-bench-") as folder:
-            run(name, Bench(binary, Path(folder), cores[-1], arguments.rounds, arguments.seconds))
+            run(Bench(binary, Path(folder), cores[-1], arguments.rounds, arguments.seconds))
 
 
 try:

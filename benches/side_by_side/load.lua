@@ -1,7 +1,9 @@
--- For wrk: POSTs that all differ, with a new session every 100 calls.
--- Arguments: key, body, prompt (percent-encoded, may be empty), number of the first call.
+-- For wrk: POSTs that all differ, in sessions.
+-- Arguments: key, body, prompt (percent-encoded, may be empty), number of the first call, calls in a
+-- session, and any further headers.
 
-local key, body, prompt, call
+local key, body, prompt, call, per_session
+local headers = { ["Content-Type"] = "application/json" }
 local threads = {}
 failures = 0
 
@@ -11,20 +13,23 @@ end
 
 function init(args)
   key, body, prompt, call = args[1], args[2], args[3], tonumber(args[4])
+  per_session = tonumber(args[5])
+  headers["Authorization"] = "Bearer " .. key
+  for at = 6, #args do
+    local name, value = args[at]:match("^(.-): (.*)$")
+    headers[name] = value
+  end
 end
 
 function request()
   call = call + 1
-  local numbers = { CALL = call, SESSION = math.floor(call / 100) }
+  local numbers = { CALL = call, SESSION = math.floor(call / per_session) }
   local function fill(text)
     return (text:gsub("@(%u+)@", numbers))
   end
-  return wrk.format("POST", nil, {
-    ["Authorization"] = "Bearer " .. key,
-    ["Content-Type"] = "application/json",
-    ["X-Session-ID"] = "session-" .. numbers.SESSION,
-    ["X-User-Prompt"] = prompt ~= "" and fill(prompt) or nil,
-  }, fill(body))
+  headers["X-Session-ID"] = "session-" .. numbers.SESSION
+  headers["X-User-Prompt"] = prompt ~= "" and fill(prompt) or nil
+  return wrk.format("POST", nil, headers, fill(body))
 end
 
 function response(status, _, answer)

@@ -7,15 +7,18 @@ import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from http.client import HTTPConnection
 from pathlib import Path
 
 from benches.side_by_side.workloads import Workload
 
-KEY = secrets.token_hex(24)
+# With the prefix that LiteLLM asks of its key.
+KEY = f"sk-{secrets.token_hex(24)}"
 
 NGINX = """
+{module}
 daemon off;
 master_process off;
 pid nginx.pid;
@@ -38,7 +41,7 @@ listen: 127.0.0.1:0
 admin: {{listen: "127.0.0.1:0"}}
 data_dir: data
 policies: policy.yaml
-threads: 1
+threads: {threads}
 upstreams:
   api: {{url: "http://127.0.0.1:{port}", prefix: /, protocol: {protocol}}}
 """
@@ -48,11 +51,23 @@ class BenchError(Exception):
     """The run gave no figures worth having."""
 
 
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @dataclass(frozen=True)
 class Server:
     name: str
     pid: int
     port: int
+    # What its calls need besides the key.
+    headers: tuple[str, ...] = ()
 
     def cpu_seconds(self) -> float:
         """User and system time of all its threads."""
@@ -71,6 +86,13 @@ class Bench:
     proxy_core: int
     rounds: int
     seconds: int
+    # With more than one, Chaperone also gets the load's core.
+    threads: int = 1
+    first_round: int = 0
+
+    def within(self, name: str) -> "Bench":
+        (self.folder / name).mkdir(exist_ok=True)
+        return replace(self, folder=self.folder / name)
 
     @contextmanager
     def backend(self, workload: Workload) -> Iterator[Server]:
@@ -79,49 +101,90 @@ class Bench:
             yield server
 
     @contextmanager
-    def nginx(self, backend: int) -> Iterator[Server]:
+    def nginx(
+        self, backend: int, name: str = "nginx", module: str = "", rules: str = ""
+    ) -> Iterator[Server]:
         pool = "keepalive 64; keepalive_requests 1000000000;"
         upstream = f"upstream backend {{ server 127.0.0.1:{backend}; {pool} }}"
         location = (
             'proxy_pass http://backend; proxy_http_version 1.1; proxy_set_header Connection "";'
         )
-        with self._nginx("nginx", upstream, location, self._pinned()) as server:
+        with self._nginx(name, upstream, rules + location, self._pinned(), module) as server:
             yield server
 
     @contextmanager
     def chaperone(self, backend: int, workload: Workload) -> Iterator[Server]:
-        config = self.folder / "proxy.yaml"
-        config.write_text(CHAPERONE.format(port=backend, protocol=workload.protocol))
-        (self.folder / "policy.yaml").write_text(workload.policy)
+        config = self._write_config(backend, workload)
         runtime = self.folder / "data/runtime.json"
-        command = [*self._pinned(), str(self.binary), "run", "-c", str(config)]
+        runtime.unlink(missing_ok=True)
+        command = [
+            *self._pinned(shared=self.threads > 1),
+            str(self.binary),
+            "run",
+            "-c",
+            str(config),
+        ]
         with self._process("Chaperone", command, runtime.exists) as pid:
             address = json.loads(runtime.read_text())["listen"]
             yield Server("Chaperone", pid, int(address.rpartition(":")[2]))
 
-    def _pinned(self) -> list[str]:
-        return ["taskset", "--cpu-list", str(self.proxy_core)]
+    def reconfigure(self, chaperone: Server, backend: int, workload: Workload) -> None:
+        self._write_config(backend, workload)
+        admin = json.loads((self.folder / "data/runtime.json").read_text())["admin"]
+        token = (self.folder / "data/admin.token").read_text().strip()
+        with closing(HTTPConnection(admin, timeout=60)) as connection:
+            connection.request("POST", "/admin/reload", None, {"Authorization": f"Bearer {token}"})
+            if (answer := connection.getresponse()).status != 200:
+                raise BenchError(f"{chaperone.name} did not reload: {answer.read().decode()}")
 
     @contextmanager
-    def _nginx(self, name: str, upstream: str, location: str, pin: list[str]) -> Iterator[Server]:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+    def serve(
+        self, name: str, port: int, command: list[str], variables: dict[str, str] | None = None
+    ) -> Iterator[Server]:
+        pinned = [*self._pinned(), *command]
+        with self._process(name, pinned, lambda: is_listening(port), variables) as pid:
+            yield Server(name, pid, port)
+
+    def _write_config(self, backend: int, workload: Workload) -> Path:
+        config = self.folder / "proxy.yaml"
+        text = CHAPERONE.format(port=backend, protocol=workload.protocol, threads=self.threads)
+        config.write_text(text)
+        (self.folder / "policy.yaml").write_text(workload.policy)
+        return config
+
+    def _pinned(self, shared: bool = False) -> list[str]:
+        cores = {self.proxy_core, *(os.sched_getaffinity(0) if shared else [])}
+        return ["taskset", "--cpu-list", ",".join(map(str, cores))]
+
+    @contextmanager
+    def _nginx(
+        self, name: str, upstream: str, location: str, pin: list[str], module: str = ""
+    ) -> Iterator[Server]:
+        port = free_port()
         home = self.folder / name
         home.mkdir()
-        (home / "conf").write_text(NGINX.format(port=port, upstream=upstream, location=location))
+        (home / "conf").write_text(
+            NGINX.format(module=module, port=port, upstream=upstream, location=location)
+        )
         command = [*pin, "nginx", "-p", str(home), "-c", "conf", "-e", "stderr"]
         # nginx writes its pid file once it listens.
         with self._process(name, command, (home / "nginx.pid").exists) as pid:
             yield Server(name, pid, port)
 
     @contextmanager
-    def _process(self, name: str, command: list[str], ready: Callable[[], bool]) -> Iterator[int]:
+    def _process(
+        self,
+        name: str,
+        command: list[str],
+        ready: Callable[[], bool],
+        variables: dict[str, str] | None = None,
+    ) -> Iterator[int]:
         log = self.folder / f"{name}.log"
-        environment = {"PATH": os.environ["PATH"], "BENCH_KEY": KEY}
+        environment = {"PATH": os.environ["PATH"], "BENCH_KEY": KEY, **(variables or {})}
         with log.open("wb") as output:
             process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
-            deadline = time.monotonic() + 60
+            deadline = time.monotonic() + 180
             while not ready():
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise BenchError(f"{name} did not start:\n{log.read_text()}")

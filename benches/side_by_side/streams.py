@@ -44,24 +44,31 @@ def run(bench: Bench) -> None:
 def open_stream(
     chaperone: Server, provider: socket.socket, number: int, stack: ExitStack
 ) -> tuple[socket.socket, HTTPResponse]:
-    """Plays both the agent and the provider, up to the first token."""
     agent = stack.enter_context(closing(HTTPConnection("127.0.0.1", chaperone.port, timeout=30)))
+    return begin(agent, provider, chat_body([prose(840, number)], stream=True), stack)
+
+
+def begin(
+    agent: HTTPConnection, provider: socket.socket, body: str, stack: ExitStack
+) -> tuple[socket.socket, HTTPResponse]:
+    """Plays both the agent and the provider, up to the first token."""
     headers = {"Authorization": f"Bearer {KEY}", "Content-Type": "application/json"}
-    agent.request("POST", CHAT.path, chat_body([prose(840, number)], stream=True), headers)
+    agent.request("POST", CHAT.path, body, headers)
     try:
         source = stack.enter_context(provider.accept()[0])
     except TimeoutError:
         refusal = agent.getresponse().read().decode()
-        raise BenchError(f"stream {number} was not forwarded: {refusal}") from None
+        raise BenchError(f"a stream was not forwarded: {refusal}") from None
     with source.makefile("rb") as request:
         request.readline()
         request.read(int(parse_headers(request)["Content-Length"]))
+    source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     source.sendall(HEAD)
     send_token(source)
 
     response = agent.getresponse()
     if response.status != 200:
-        raise BenchError(f"stream {number} got {response.status}: {response.read().decode()}")
+        raise BenchError(f"a stream got {response.status}: {response.read().decode()}")
     receive_token(response)
     return source, response
 

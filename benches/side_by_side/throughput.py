@@ -27,14 +27,18 @@ def run(bench: Bench, workload: Workload) -> None:
         bench.nginx(backend.port) as nginx,
         bench.chaperone(backend.port, workload) as chaperone,
     ):
-        rounds: dict[Server, list[Round]] = {nginx: [], chaperone: []}
-        for server in rounds:
-            load(server, workload, seconds=1, number=1)
-        # They take turns, so that a drift in the machine's speed falls on both.
-        for number in range(bench.rounds):
-            for server, results in rounds.items():
-                results.append(load(server, workload, bench.seconds, number + 2))
-        report(rounds, baseline=median(result.cpu_us for result in rounds[nginx]))
+        report(measure(bench, [nginx, chaperone], workload))
+
+
+def measure(bench: Bench, servers: list[Server], workload: Workload) -> dict[Server, list[Round]]:
+    rounds: dict[Server, list[Round]] = {server: [] for server in servers}
+    for server in servers:
+        load(server, workload, seconds=2, number=bench.first_round + 1)
+    # They take turns, so that a drift in the machine's speed falls on all.
+    for number in range(bench.rounds):
+        for server, results in rounds.items():
+            results.append(load(server, workload, bench.seconds, bench.first_round + number + 2))
+    return rounds
 
 
 def load(server: Server, workload: Workload, seconds: int, number: int) -> Round:
@@ -42,6 +46,7 @@ def load(server: Server, workload: Workload, seconds: int, number: int) -> Round
     url = f"http://127.0.0.1:{server.port}{workload.path}"
     command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "--timeout", "10s", "-s", str(script), url]
     arguments = [KEY, workload.body, quote(workload.prompt, "@"), str(number * CALLS_PER_ROUND)]
+    arguments += [str(workload.calls_per_session), *server.headers]
 
     before = server.cpu_seconds()
     wrk = subprocess.run([*command, "--", *arguments], capture_output=True, text=True)
@@ -54,13 +59,15 @@ def load(server: Server, workload: Workload, seconds: int, number: int) -> Round
     return Round(cpu * 1e6 / calls, calls / seconds, p50_us / 1000, p99_us / 1000)
 
 
-def report(rounds: dict[Server, list[Round]], baseline: float) -> None:
+def report(rounds: dict[Server, list[Round]]) -> None:
+    """The first server is the plain nginx."""
+    baseline = median(result.cpu_us for result in next(iter(rounds.values())))
     headings = ["CPU µs/call", "x nginx", "calls/s", "p50 ms", "p99 ms", "peak MB"]
-    print(" " * 12 + "".join(f"{heading:>13}" for heading in headings))
+    print(" " * 13 + "".join(f"{heading:>13}" for heading in headings))
     for server, results in rounds.items():
         cpu_us = median(result.cpu_us for result in results)
         print(
-            f"  {server.name:10}{cpu_us:13.1f}{cpu_us / baseline:13.2f}"
+            f"  {server.name:11}{cpu_us:13.1f}{cpu_us / baseline:13.2f}"
             f"{median(result.calls_per_second for result in results):13,.0f}"
             f"{median(result.p50_ms for result in results):13.2f}"
             f"{median(result.p99_ms for result in results):13.2f}"

@@ -34,6 +34,7 @@ class Workload:
     body: str
     answer: str
     prompt: str = ""
+    calls_per_session: int = 100
 
 
 REST_POLICY = r"""
@@ -94,10 +95,14 @@ CHAT = Workload(
     protocol="openai",
     policy="""
 agents:
-  bench: {keys: ["${BENCH_KEY}"], allow: [api.chat], budget: {tokens: 1000000000000/1h}}
+  bench:
+    keys: ["${BENCH_KEY}"]
+    allow: [api.chat]
+    budget: {tokens: 1000000000000/1h}
+    redact: [EMAIL_ADDRESS, US_SSN, CREDIT_CARD, SECRET]
 """,
     path="/v1/chat/completions",
-    body=chat_body([f"Case @CALL@. {prose(840)}"]),
+    body=chat_body([f"Case @CALL@, from customer@SESSION@@example.com. {prose(810)}"]),
     answer=json.dumps(
         {
             "id": "chatcmpl-$request_id",
