@@ -37,6 +37,7 @@ pub(crate) struct Fields<'a> {
     pub action: Option<String>,
     pub untraced: Vec<Untraced>,
     pub reason: Option<String>,
+    shadow: Option<serde::de::IgnoredAny>,
     user: Option<String>,
     by: Option<String>,
     #[serde(borrow)]
@@ -68,6 +69,8 @@ pub(crate) struct Search {
     pub endpoint: Option<String>,
     pub blocked_by: Option<String>,
     pub outcome: Option<Outcome>,
+    /// Whether only shadow mode let the call through.
+    pub shadow: Option<bool>,
     pub q: Option<String>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
@@ -136,6 +139,7 @@ impl Search {
             && same(&self.blocked_by, &fields.blocked_by)
             && self.request_id.as_ref().is_none_or(|id| *id == fields.request_id)
             && self.outcome.is_none_or(|outcome| Some(outcome) == fields.outcome())
+            && self.shadow.is_none_or(|wanted| wanted == fields.shadow.is_some())
             && self.until.is_none_or(|until| fields.timestamp <= until)
     }
 

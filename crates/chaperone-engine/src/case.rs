@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value};
+use chaperone_call::{Call, Checks, Control, Object, Refusal, RuleSource, Value, shown};
 use chaperone_policy::{Grant, Located, OnTaint, Operation};
 use chaperone_telemetry::Laps;
 use serde::{Deserialize, Serialize};
@@ -10,8 +10,9 @@ use serde::{Deserialize, Serialize};
 use crate::controls::risk::Assessment;
 use crate::credentials::CredentialUse;
 use crate::inspection::data_loss::Sent;
+use crate::shadow::Waived;
 use crate::tools::Round;
-use crate::{Approval, Caller, Lease, McpCall};
+use crate::{Approval, Caller, Fate, Lease, McpCall};
 
 pub(crate) struct Case<'a> {
     pub caller: &'a Caller,
@@ -34,20 +35,58 @@ pub(crate) struct Case<'a> {
     pub round: Option<Round>,
     /// Whether `approval` came with the caller's token.
     pub is_pass: bool,
-    pub purpose: Purpose,
+    pub purpose: Purpose<'a>,
+    /// What would have stopped the call, but for shadow mode.
+    pub waived: Option<Box<Waived>>,
     pub credential: Option<CredentialUse<'a>>,
     pub lease: Option<Lease>,
     pub issued_token: Option<String>,
 }
 
 /// What the agent wants of a decision.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Purpose {
+#[derive(Clone, Copy, Debug)]
+pub enum Purpose<'a> {
     /// That the call be passed on.
     Passage,
-    /// The verdict alone.
+    /// The same, with what is known of an MCP call besides its params.
+    Mcp(McpCall<'a>),
+    /// The verdict alone, for a call that the agent makes for itself. It needs no credential.
     Verdict,
+    /// An access token, which [`Engine::issue_access`](crate::Engine::issue_access) gives.
     Token,
+}
+
+impl Purpose<'_> {
+    pub(crate) fn is_passage(self) -> bool {
+        matches!(self, Self::Passage | Self::Mcp(_))
+    }
+}
+
+/// The call's operation. For an agent in shadow mode that may be a stand-in, which comes with the
+/// refusal that the agent is spared.
+pub(crate) fn operation_of(
+    caller: &Caller,
+    call: &Call,
+) -> Result<(Arc<Operation>, Option<Box<Refusal>>), Refusal> {
+    let config = caller.config();
+    match config.operation(&call.operation) {
+        Some(operation) => Ok((operation, None)),
+        None if caller.agent.shadow => Ok((
+            Operation::stand_in(&call.operation, &config.policy),
+            Some(Box::new(undescribed(&call.operation, &call.method))),
+        )),
+        None => Err(undescribed(&call.operation, &call.method)),
+    }
+}
+
+pub(crate) fn undescribed(operation: &str, method: &str) -> Refusal {
+    Refusal::undescribed(match Operation::undescribed_upstream(operation).map(shown) {
+        Some(upstream) => {
+            let method = shown(method);
+            format!("no operation of the upstream {upstream} describes {method} on this path")
+        }
+        None => format!("no policy describes the operation {}", shown(operation)),
+    })
 }
 
 /// A field whose value nothing vouches for.
@@ -59,8 +98,14 @@ pub struct Untraced {
 }
 
 impl<'a> Case<'a> {
-    pub fn new(caller: &'a Caller, call: &'a Call, operation: &'a Arc<Operation>) -> Self {
-        let (checks, holds, untraced, mcp, round) = Default::default();
+    pub fn new(
+        caller: &'a Caller,
+        call: &'a Call,
+        operation: &'a Arc<Operation>,
+        purpose: Purpose<'a>,
+    ) -> Self {
+        let (checks, holds, untraced, round) = Default::default();
+        let mcp = if let Purpose::Mcp(mcp) = purpose { mcp } else { McpCall::default() };
         Self {
             caller,
             call,
@@ -76,11 +121,20 @@ impl<'a> Case<'a> {
             mcp,
             round,
             is_pass: false,
-            purpose: Purpose::Passage,
+            purpose,
+            waived: None,
             credential: None,
             lease: None,
             issued_token: None,
         }
+    }
+
+    /// Takes the refusal that [`operation_of`] gave with a stand-in.
+    pub fn despite(mut self, undescribed: Option<Box<Refusal>>) -> Self {
+        if let Some(refusal) = undescribed {
+            self.spare(Fate::Refused, *refusal);
+        }
+        self
     }
 
     pub fn grants(&self) -> impl Iterator<Item = &'a Located<Grant>> + use<'a> {

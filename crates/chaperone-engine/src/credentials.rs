@@ -18,7 +18,7 @@ use parking_lot::RwLock;
 use secrecy::ExposeSecret;
 use serde::Serialize;
 
-use crate::case::{Case, Purpose};
+use crate::case::Case;
 use crate::fetched::{FetchError, Fetched};
 use crate::vault::VaultError;
 use crate::{Caller, Engine};
@@ -122,7 +122,7 @@ impl Engine {
     /// Runs before anything is counted, so that a call without its credential uses up no rate.
     pub(crate) async fn lease_for(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
         let (caller, operation) = (case.caller, case.operation);
-        let upstream = operation.name.split_once('.').filter(|_| case.purpose == Purpose::Passage);
+        let upstream = operation.name.split_once('.').filter(|_| case.purpose.is_passage());
         let upstream = upstream.and_then(|(name, _)| caller.config().settings.upstream(name));
         let Some(upstream) = upstream else { return Ok(()) };
         let Some((used, lease)) = self.lease(upstream).await else { return Ok(()) };

@@ -1,13 +1,14 @@
 //! What a call would meet, without making it: nothing is sent, counted, learned or recorded.
+//! Shadow mode plays no part: the answer is what the rules say.
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use chaperone_call::{Call, Checks, Refusal, RuleSource, Verdict, shown};
+use chaperone_call::{Call, Checks, Refusal, RuleSource, Verdict};
 use chaperone_policy::Agent;
 use serde::Serialize;
 
-use crate::case::{Case, Purpose, Untraced};
+use crate::case::{Case, Purpose, Untraced, undescribed};
 use crate::claims::Claims;
 use crate::controls::{approval, budget, content, guards, identity, rate, risk, schema, taint};
 use crate::sign_in::{Identity, Proof};
@@ -37,10 +38,9 @@ impl Engine {
             untraced: Vec::new(),
         };
         let Some(operation) = caller.config().operation(&call.operation) else {
-            let reason = format!("no policy describes the operation {}", shown(&call.operation));
-            return ended(Checks::default(), Some(Refusal::undescribed(reason)));
+            return ended(Checks::default(), Some(undescribed(&call.operation, &call.method)));
         };
-        let mut case = Case { purpose: Purpose::Verdict, ..Case::new(&caller, &call, &operation) };
+        let mut case = Case::new(&caller, &call, &operation, Purpose::Verdict);
         let refusal = self.try_controls(&mut case).await.err();
         let held = refusal.is_none() && !case.holds.is_empty();
         let refusal = refusal.or_else(|| held.then(|| case.held_for()));

@@ -21,6 +21,7 @@ use crate::inspection::Inspector;
 use crate::monitoring::{Monitoring, count_store_error};
 use crate::providers::KeySets;
 use crate::pulse::Pulse;
+use crate::shadow::WaivedCounts;
 use crate::stats::Stats;
 use crate::tokens::Signers;
 use crate::tools::Listed;
@@ -31,6 +32,7 @@ pub struct Engine {
     pub(crate) audit: Audit,
     pub(crate) clock: Clock,
     pub(crate) stats: Stats,
+    pub(crate) waived: WaivedCounts,
     pub(crate) inspector: Inspector,
     pub(crate) pulse: Pulse,
     pub(crate) webhooks: Webhooks,
@@ -59,6 +61,7 @@ impl Engine {
             audit,
             clock,
             stats: Stats::default(),
+            waived: WaivedCounts::default(),
             inspector: Inspector::default(),
             pulse: Pulse::default(),
             webhooks: Webhooks::default(),

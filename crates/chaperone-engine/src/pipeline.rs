@@ -1,86 +1,32 @@
 //! The controls, in order.
 
-use std::sync::Arc;
-
-use chaperone_call::{Call, Control, Refusal, Verdict, shown};
-use chaperone_policy::Operation;
+use chaperone_call::{Call, Control, Refusal, Verdict};
 use chaperone_telemetry::Stage;
 
-use crate::case::{Case, Purpose};
+use crate::case::{Case, Purpose, operation_of};
 use crate::claims::{Charge, Claims};
 use crate::controls::{approval, budget, content, guards, identity, rate, risk, schema, taint};
-use crate::{Caller, Engine, McpCall, Permit};
+use crate::{Caller, Engine, Permit};
 
 impl Engine {
-    /// Decides on a call, and records the decision.
-    pub async fn judge(&self, caller: &Caller, call: Call) -> Result<Permit, Verdict> {
-        self.judge_while(caller, call, std::future::pending()).await
-    }
-
-    /// The same, but a wait for a person's answer ends when `gone` resolves: an approval must not
-    /// be spent on a call that the agent has given up.
-    pub async fn judge_while(
+    /// Decides on a call, and records the decision. A wait for a person's answer ends when `gone`
+    /// resolves: an approval must not be spent on a call that the agent has given up.
+    pub async fn judge(
         &self,
         caller: &Caller,
         call: Call,
+        purpose: Purpose<'_>,
         gone: impl Future<Output = ()>,
     ) -> Result<Permit, Verdict> {
-        self.judge_mcp(caller, call, McpCall::default(), gone).await
-    }
-
-    /// The same, with what is known of an MCP call besides its params.
-    pub async fn judge_mcp(
-        &self,
-        caller: &Caller,
-        call: Call,
-        mcp: McpCall<'_>,
-        gone: impl Future<Output = ()>,
-    ) -> Result<Permit, Verdict> {
-        let operation = self.described(caller, &call.operation).await?;
-        self.decide_on(Case { mcp, ..Case::new(caller, &call, &operation) }, gone).await
-    }
-
-    /// Decides on a call that the agent makes for itself, and so needs no credential.
-    pub async fn judge_unsent(
-        &self,
-        caller: &Caller,
-        call: Call,
-        gone: impl Future<Output = ()>,
-    ) -> Result<Permit, Verdict> {
-        let operation = self.described(caller, &call.operation).await?;
-        let case = Case { purpose: Purpose::Verdict, ..Case::new(caller, &call, &operation) };
-        self.decide_on(case, gone).await
-    }
-
-    pub(crate) async fn described(
-        &self,
-        caller: &Caller,
-        name: &str,
-    ) -> Result<Arc<Operation>, Verdict> {
-        let Some(operation) = caller.config().operation(name) else {
-            let reason = format!("no policy describes the operation {}", shown(name));
-            return Err(self.refuse(caller, None, Refusal::undescribed(reason)).await);
+        let (operation, undescribed) = match operation_of(caller, &call) {
+            Ok(found) => found,
+            Err(refusal) => return Err(self.refuse(caller, None, refusal).await),
         };
-        Ok(operation)
-    }
-
-    async fn decide_on(
-        &self,
-        mut case: Case<'_>,
-        gone: impl Future<Output = ()>,
-    ) -> Result<Permit, Verdict> {
-        let caller = case.caller;
-        let refusal = match self.run_controls(&mut case, gone).await {
-            Ok(charge) => match self.commit(&mut case).await {
-                Ok(()) => return Ok(Permit::new(case, charge)),
-                Err(refusal) => {
-                    charge.refund(self, caller).await;
-                    refusal
-                }
-            },
-            Err(refusal) => refusal,
-        };
-        Err(self.refuse_case(case, refusal).await)
+        let mut case = Case::new(caller, &call, &operation, purpose).despite(undescribed);
+        match self.run_controls(&mut case, gone).await {
+            Ok(charge) => Ok(Permit::new(case, charge)),
+            Err(refusal) => Err(self.refuse_case(case, refusal).await),
+        }
     }
 
     async fn run_controls(
@@ -93,8 +39,40 @@ impl Engine {
         approval::check(self, case, gone).await?;
         case.laps.begin(Stage::Credential);
         self.lease_for(case).await?;
+        let charge = self.charge(case).await?;
+        if let Err(refusal) = self.commit(case).await {
+            charge.refund(self, case.caller).await;
+            return Err(refusal);
+        }
+        Ok(charge)
+    }
 
-        // These change the store together or not at all.
+    /// The controls that read the params.
+    pub(crate) async fn examine(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
+        case.laps.begin(Stage::SchemaValidation);
+        self.enforce(schema::check(case), case)?;
+        case.laps.begin(Stage::AgentIdentity);
+        self.enforce(identity::check(self, case), case)?;
+        case.laps.begin(Stage::ParameterGuards);
+        self.enforce(guards::check(case), case)?;
+        case.laps.begin(Stage::ContentInspection);
+        self.enforce(content::check(self, case).await, case)?;
+        case.laps.begin(Stage::TaintTracking);
+        self.enforce(taint::check(self, case).await, case)?;
+        case.laps.begin(Stage::Risk);
+        self.enforce(risk::check(self, case).await, case)
+    }
+
+    /// The controls that count.
+    pub(crate) async fn charge(&self, case: &mut Case<'_>) -> Result<Charge, Refusal> {
+        match case.is_shadowed() {
+            true => Box::pin(self.admit_in_shadow(case)).await,
+            false => self.admit_all(case).await,
+        }
+    }
+
+    /// These change the store together or not at all.
+    pub(crate) async fn admit_all(&self, case: &mut Case<'_>) -> Result<Charge, Refusal> {
         let mut claims = Claims::default();
         content::claim(case, &mut claims);
         approval::claim(case, &mut claims);
@@ -102,22 +80,6 @@ impl Engine {
         risk::claim(case, &mut claims);
         budget::claim(case, &mut claims)?;
         self.admit(claims, case).await
-    }
-
-    /// The controls that read the params.
-    pub(crate) async fn examine(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
-        case.laps.begin(Stage::SchemaValidation);
-        schema::check(case)?;
-        case.laps.begin(Stage::AgentIdentity);
-        identity::check(self, case)?;
-        case.laps.begin(Stage::ParameterGuards);
-        guards::check(case)?;
-        case.laps.begin(Stage::ContentInspection);
-        content::check(self, case).await?;
-        case.laps.begin(Stage::TaintTracking);
-        taint::check(self, case).await?;
-        case.laps.begin(Stage::Risk);
-        risk::check(self, case).await
     }
 
     pub(crate) async fn admit(

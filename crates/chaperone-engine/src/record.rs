@@ -1,188 +1,22 @@
 //! Why-logs: each decision and each result, in the audit log.
 
+mod decision;
 mod redacted;
-
-use std::net::IpAddr;
+mod result;
 
 use chaperone_audit::{AuditError, Kind, Receipt};
-use chaperone_call::{Checks, Control, Passed, Refusal, RuleSource, Timestamp, Verdict};
-use chaperone_policy::{Operation, Usd};
+use chaperone_call::{Checks, Control, Refusal, Verdict};
+use chaperone_policy::Operation;
 use serde::Serialize;
 
-use crate::baseline::Anomalies;
-use crate::case::{Case, Purpose, Untraced};
-use crate::credentials::CredentialUse;
+use crate::case::Case;
 use crate::inspection::Report;
 use crate::monitoring::Subject;
-use crate::{Arrival, Caller, Engine, Outcome};
-use redacted::Redacted;
+use crate::{Arrival, Caller, Engine};
+use decision::Decision;
 
 /// Stands for an agent or an operation that is not known. A raw path is never recorded.
 pub(crate) const UNKNOWN: &str = "unknown";
-
-#[derive(Serialize)]
-struct Decision<'a> {
-    timestamp: Timestamp,
-    request_id: &'a str,
-    agent_id: &'a str,
-    endpoint: &'a str,
-    allowed: bool,
-    blocked_by: Option<Control>,
-    reason: &'a str,
-    rule: Option<&'a RuleSource>,
-    policy_version: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    passed: Option<Passed<'a>>,
-    session: Option<&'a str>,
-    owner: Option<&'a str>,
-    address: IpAddr,
-    params: Option<Redacted<'a>>,
-    duration_us: u128,
-    #[serde(skip_serializing_if = "str::is_empty")]
-    method: &'a str,
-    /// `read`, `act` or `model`.
-    #[serde(skip_serializing_if = "str::is_empty")]
-    effect: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    user: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    key_id: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    approval_id: Option<&'a str>,
-    /// Of the access token that the agent showed, or was given.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    token_id: Option<&'a str>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    token_request: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    credential: Option<&'a CredentialUse<'a>>,
-    #[serde(skip_serializing_if = "<[_]>::is_empty")]
-    untraced: &'a [Untraced],
-    #[serde(skip_serializing_if = "Option::is_none")]
-    risk_score: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    risk_reason: Option<&'a str>,
-    #[serde(skip_serializing_if = "Anomalies::is_empty")]
-    anomalies: Anomalies,
-    /// Set on a further decision, about what came back from a call that was allowed.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    stage: Option<&'static str>,
-    #[serde(flatten)]
-    report: Report,
-}
-
-#[derive(Serialize)]
-struct CallResult<'a> {
-    timestamp: Timestamp,
-    request_id: &'a str,
-    agent_id: &'a str,
-    endpoint: &'a str,
-    session: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    user: Option<&'a str>,
-    status: Option<u16>,
-    result_hash: Option<&'a str>,
-    result_bytes: u64,
-    duration_us: u128,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    tokens: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    cost_usd: Option<String>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    provider_refusal: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    failure: Option<&'a str>,
-    #[serde(skip_serializing_if = "Anomalies::is_empty")]
-    anomalies: Anomalies,
-    #[serde(flatten)]
-    report: Report,
-}
-
-impl<'a> Decision<'a> {
-    fn on(arrival: &'a Arrival, refusal: Option<&'a Refusal>, timestamp: Timestamp) -> Self {
-        Self {
-            timestamp,
-            request_id: &arrival.request_id,
-            agent_id: UNKNOWN,
-            endpoint: UNKNOWN,
-            allowed: refusal.is_none(),
-            blocked_by: refusal.map(|refusal| refusal.control),
-            reason: refusal.map_or(Verdict::ALLOWED, |refusal| &refusal.reason),
-            rule: refusal.and_then(|refusal| refusal.rule.as_ref()),
-            policy_version: &arrival.config.version,
-            passed: None,
-            session: None,
-            owner: None,
-            address: arrival.address,
-            params: None,
-            duration_us: arrival.started.elapsed().as_micros(),
-            method: "",
-            effect: "",
-            user: None,
-            key_id: None,
-            token_id: None,
-            token_request: false,
-            credential: None,
-            approval_id: refusal.and_then(|refusal| Some(refusal.approval.as_ref()?.id.as_str())),
-            untraced: &[],
-            risk_score: None,
-            risk_reason: None,
-            anomalies: Anomalies::default(),
-            stage: None,
-            report: Report::default(),
-        }
-    }
-
-    fn by(self, caller: &'a Caller) -> Self {
-        Self {
-            agent_id: &caller.agent.id,
-            session: Some(&caller.session),
-            owner: caller.agent.owner.as_deref(),
-            user: caller.user.as_deref(),
-            key_id: caller.key_id.as_deref(),
-            token_id: caller.token.as_ref().map(|token| token.id()),
-            ..self
-        }
-    }
-
-    fn to(self, operation: &'a Operation) -> Self {
-        Self {
-            endpoint: operation.shown_name(),
-            rule: self.rule.or(operation.source.as_ref()),
-            ..self
-        }
-    }
-
-    fn of(case: &'a Case<'_>, refusal: Option<&'a Refusal>, timestamp: Timestamp) -> Self {
-        let decision = Self::on(&case.caller.arrival, refusal, timestamp).by(case.caller);
-        let decision = Self {
-            rule: decision.rule.or(case.grant),
-            params: Some(Redacted::params(&case.call.params, &case.operation.guards)),
-            method: &case.call.method,
-            effect: match case.acts() {
-                _ if case.operation.is_model_request() => "model",
-                true => "act",
-                false => "read",
-            },
-            passed: Some(case.checks.passed(decision.blocked_by)),
-            approval_id: decision.approval_id.or(case.approval_id()),
-            untraced: &case.untraced,
-            risk_score: case.checks.risk.map(|risk| risk.score()),
-            risk_reason: case.risk.explanation.as_deref(),
-            anomalies: case.risk.anomalies,
-            report: case.caller.notes.take_report(),
-            token_id: case.issued_token.as_deref().or(decision.token_id),
-            token_request: case.purpose == Purpose::Token,
-            // A refused call has used no credential.
-            credential: case
-                .credential
-                .as_ref()
-                .filter(|used| refusal.is_none() || used.problem.is_some()),
-            ..decision
-        };
-        decision.to(case.operation)
-    }
-}
 
 impl Engine {
     /// Refuses a request whose sender is not known.
@@ -199,8 +33,9 @@ impl Engine {
         operation: Option<&Operation>,
         refusal: Refusal,
     ) -> Verdict {
-        let decision = Decision::on(&caller.arrival, Some(&refusal), self.clock.now()).by(caller);
-        let decision = Decision { anomalies: self.watch_refusal(caller, &refusal), ..decision };
+        let now = self.clock.now();
+        let mut decision = Decision::on(&caller.arrival, Some(&refusal), now).by(caller);
+        decision.anomalies = self.watch_refusal(caller, &refusal);
         self.record_refused(&match operation {
             Some(operation) => decision.to(operation),
             None => decision,
@@ -236,6 +71,7 @@ impl Engine {
         }
         self.observe_decision(Subject::of(case), None);
         self.stats.count_decision(None);
+        case.waived.iter().for_each(|waived| self.waived.count(waived));
         self.pulse.decisions.count(case.caller.arrival.started.elapsed().as_micros());
         Ok(())
     }
@@ -249,47 +85,9 @@ impl Engine {
         report: Report,
     ) {
         let decision = Decision::on(&caller.arrival, refusal, self.clock.now()).by(caller);
-        let decision = Decision { stage: Some("result"), report, ..decision.to(operation) };
+        let mut decision = decision.to(operation);
+        (decision.stage, decision.report) = (Some("result"), report);
         _ = self.append(Kind::Decision, &decision);
-    }
-
-    pub(crate) fn record_result(&self, caller: &Caller, operation: &Operation, outcome: &Outcome) {
-        let hash = outcome.result_hash.map(|hash| hash.to_hex());
-        let result = CallResult {
-            timestamp: self.clock.now(),
-            request_id: caller.request_id(),
-            agent_id: &caller.agent.id,
-            endpoint: operation.shown_name(),
-            session: &caller.session,
-            user: caller.user.as_deref(),
-            status: outcome.status,
-            result_hash: hash.as_deref(),
-            result_bytes: outcome.result_bytes,
-            duration_us: caller.arrival.started.elapsed().as_micros(),
-            tokens: outcome.spend.map(|spend| spend.tokens),
-            cost_usd: outcome
-                .spend
-                .and_then(|spend| spend.nano_usd)
-                .map(|nano| Usd(nano).to_string()),
-            provider_refusal: outcome.is_provider_refusal,
-            failure: outcome.failure.as_deref(),
-            anomalies: self.watch_result(caller, operation, outcome),
-            report: caller.notes.take_report(),
-        };
-        self.pulse.calls.count(result.duration_us);
-        _ = self.append(Kind::Result, &result);
-    }
-
-    pub(crate) fn record_credential(&self, caller: &Caller, used: &CredentialUse<'_>) {
-        let record = serde_json::json!({
-            "timestamp": self.clock.now(),
-            "request_id": caller.request_id(),
-            "agent_id": caller.agent.id,
-            "session": caller.session,
-            "user": caller.user,
-            "credential": used,
-        });
-        _ = self.append(Kind::Credential, &record);
     }
 
     pub(crate) fn verdict(

@@ -33,7 +33,7 @@ impl Engine {
         self.check_not_frozen(agent)?;
         let is_there = |own: &str| own.split_once('.').is_some_and(|(own, _)| own == upstream);
         identity::within_token(caller, is_there)?;
-        if agent.may_reach(upstream) {
+        if agent.shadow || agent.may_reach(upstream) {
             return Ok(());
         }
         let reason = format!("{} has no grant for anything of {upstream}", agent.id);
@@ -49,6 +49,9 @@ impl Caller {
             return Err(Refusal::undescribed("no policy describes the operation"));
         };
         identity::within_token(self, |own| own == operation.name)?;
+        if self.agent.is_shadowed_in(&operation) {
+            return Ok(());
+        }
         let mut grants = self.agent.grants_for(&operation.name);
         let Some(first) = grants.next() else {
             let reason = format!("{} has no grant for {}", self.agent.id, operation.shown_name());

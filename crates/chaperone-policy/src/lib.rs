@@ -21,6 +21,7 @@ mod risk;
 mod routes;
 mod schema;
 mod settings;
+mod shadow;
 mod sources;
 mod units;
 mod yaml;

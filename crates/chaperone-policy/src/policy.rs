@@ -21,6 +21,7 @@ pub(crate) use sections::Sections;
 pub struct Policy {
     pub(crate) operations: HashMap<String, Arc<Operation>>,
     pub(crate) agents: HashMap<String, Arc<Agent>>,
+    pub(crate) undescribed: HashMap<String, Arc<Operation>>,
     roles: sections::Named<Role>,
     routes: HashMap<String, Routes>,
     keys: HashMap<KeyHash, (Arc<Agent>, Option<Timestamp>)>,

@@ -3,7 +3,8 @@
 mod tokens;
 
 use chaperone_call::{Call, Control, Params, Refusal, Value, Verdict, json, shown};
-use chaperone_engine::Caller;
+use chaperone_engine::{Caller, Purpose};
+use chaperone_protocol::model;
 use chaperone_protocol::rest::{self, Request};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use serde_json::json;
@@ -51,7 +52,7 @@ async fn secure(exchange: &mut Exchange, caller: &Caller) -> Result<(), Refusal>
         text(&asked, "endpoint")?.ok_or_else(|| Refusal::malformed("endpoint is required"))?;
     let method = text(&asked, "method")?.map(str::to_ascii_uppercase);
     let verdict = match describe(exchange, caller, endpoint, method, params(&asked)?) {
-        Ok(call) => match engine.judge_unsent(caller, call, exchange.gone()).await {
+        Ok(call) => match engine.judge(caller, call, Purpose::Verdict, exchange.gone()).await {
             Ok(permit) => engine.finish_unsent(caller, permit),
             Err(verdict) => verdict,
         },
@@ -83,13 +84,23 @@ fn describe(
     let (path, query) = endpoint.split_once('?').unwrap_or((endpoint, ""));
     let (upstream, path) =
         caller.config().settings.route(exchange.host(), path).ok_or_else(no_upstream)?;
-    let routed = rest::route(caller.config(), upstream, method, path)?;
     // The params stand for a JSON body, so that they are read just as a real request's would be.
+    let body: bytes::Bytes = serde_json::to_vec(&params).unwrap_or_default().into();
+    if let Some(route) = crate::model::route(upstream, method, path)? {
+        let request = model::Request::read(&route, query, &body)?;
+        return Ok(Call {
+            operation: [&upstream.name, ".", route.api.operation()].concat(),
+            method: method.into(),
+            params: request.params(),
+            said: request.said(),
+            ..Call::default()
+        });
+    }
+    let routed = crate::rest::route(caller, upstream, method, path)?;
     let headers = HeaderMap::from_iter([(
         header::CONTENT_TYPE,
         HeaderValue::from_static("application/json"),
     )]);
-    let body = serde_json::to_vec(&params).unwrap_or_default().into();
     let limit = caller.config().settings.limits.request_body;
     let call =
         rest::decode(routed, Request { method, query, headers: &headers, body: &body, limit })?;

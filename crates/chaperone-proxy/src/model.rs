@@ -6,7 +6,7 @@ mod request;
 mod stream;
 
 use chaperone_call::{Refusal, Spend, Verdict};
-use chaperone_engine::{Caller, Outcome};
+use chaperone_engine::{Caller, Outcome, Purpose};
 use chaperone_policy::Upstream;
 use chaperone_protocol::model::{Meter, Provider, Route};
 use http::HeaderValue;
@@ -47,7 +47,7 @@ pub(crate) async fn serve(
         }
     };
 
-    let permit = Box::pin(engine.judge_while(caller, call, exchange.gone())).await?;
+    let permit = Box::pin(engine.judge(caller, call, Purpose::Passage, exchange.gone())).await?;
 
     let headers = &mut exchange.head_mut();
     // Google's field mask could cut the usage out of the answer.
@@ -81,7 +81,11 @@ pub(crate) async fn serve(
 }
 
 /// `None` for a route of the provider that is no model operation.
-fn route(upstream: &Upstream, method: &str, path: &str) -> Result<Option<Route>, Refusal> {
+pub(crate) fn route(
+    upstream: &Upstream,
+    method: &str,
+    path: &str,
+) -> Result<Option<Route>, Refusal> {
     let Some(provider) = Provider::of(upstream.protocol) else { return Ok(None) };
     match Route::find(provider, method, path) {
         None if Route::is_resembled(provider, method, path) => Err(Refusal::undescribed(

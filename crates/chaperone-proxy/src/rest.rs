@@ -1,9 +1,9 @@
 //! The way of a REST call: read it, judge it, send it, relay the answer.
 
 use bytes::Bytes;
-use chaperone_call::{Call, Refusal, Spend, Verdict};
-use chaperone_engine::{Caller, Outcome};
-use chaperone_policy::{Routed, Upstream};
+use chaperone_call::{Call, Params, Refusal, Spend, Verdict};
+use chaperone_engine::{Caller, Outcome, Purpose};
+use chaperone_policy::{Routed, Unrouted, Upstream};
 use chaperone_protocol::rest::{self, Request};
 
 use crate::backend::Outgoing;
@@ -20,7 +20,7 @@ pub(crate) async fn serve(
     path: &str,
 ) -> Result<(), Verdict> {
     let (engine, wiring) = (exchange.engine.clone(), exchange.wiring.clone());
-    let routed = rest::route(caller.config(), upstream, exchange.head().method.as_str(), path)
+    let routed = route(caller, upstream, exchange.head().method.as_str(), path)
         .and_then(|routed| Ok((routed, wiring.link(upstream).ok_or_else(no_upstream)?)));
     let (routed, link) = match routed {
         Ok(routed) => routed,
@@ -32,7 +32,7 @@ pub(crate) async fn serve(
         Err(refusal) => return Err(engine.refuse(caller, Some(operation), refusal).await),
     };
 
-    let permit = engine.judge_while(caller, call, exchange.gone()).await?;
+    let permit = engine.judge(caller, call, Purpose::Passage, exchange.gone()).await?;
 
     let outgoing = Outgoing::from_agent(exchange, link, path, body);
     let (mut outcome, relayed) = match exchange.watch(caller, link.send(&permit, outgoing)).await {
@@ -55,6 +55,26 @@ pub(crate) async fn serve(
         Box::pin(exchange.fail(failure)).await;
     }
     Ok(())
+}
+
+/// A path that nothing describes gets the upstream's stand-in, if the engine has a use for it.
+pub(crate) fn route<'c>(
+    caller: &'c Caller,
+    upstream: &Upstream,
+    method: &str,
+    path: &str,
+) -> Result<Routed<'c>, Refusal> {
+    rest::route(caller.config(), upstream, method, path).or_else(|refusal| {
+        let policy = &caller.config().policy;
+        let is_undescribed = || {
+            let found =
+                rest::decode_path(path).map(|path| policy.route(&upstream.name, method, &path));
+            matches!(found, Ok(Err(Unrouted::Undescribed)))
+        };
+        let stand_in = policy.undescribed(&upstream.name);
+        let operation = stand_in.filter(|_| caller.agent.shadow && is_undescribed());
+        Ok(Routed { operation: operation.ok_or(refusal)?, path_params: Params::default() })
+    })
 }
 
 async fn read(exchange: &mut Exchange, routed: Routed<'_>) -> Result<(Call, Bytes), Refusal> {

@@ -100,8 +100,14 @@ struct Decision {
     blocked_by: Option<Control>,
     #[serde(default)]
     passed: Vec<Control>,
+    shadow: Option<Waived>,
     rule: Option<Rule>,
     policy_version: String,
+}
+
+#[derive(Deserialize)]
+struct Waived {
+    blocked_by: Control,
 }
 
 #[derive(Deserialize)]
@@ -139,6 +145,9 @@ impl Decision {
         let verdict = |control: Control| match self.blocked_by {
             Some(refuser) if refuser == control => Some("refused"),
             _ if control == Control::Unavailable => None,
+            _ if self.shadow.as_ref().is_some_and(|it| it.blocked_by == control) => {
+                Some("shadowed")
+            }
             _ if self.passed.contains(&control) => Some("passed"),
             // Sign-in comes before all, and a failure there leaves no control passed.
             Some(refuser) if refuser < control || self.passed.is_empty() => Some("not_reached"),

@@ -40,6 +40,7 @@ pub(super) async fn health(State(admin): State<Arc<Admin>>) -> Json<Value> {
 struct Stats {
     #[serde(flatten)]
     totals: Totals,
+    shadow: chaperone_engine::ShadowStatus,
     policy_version: String,
     last_reload: Option<Reload>,
 }
@@ -47,6 +48,7 @@ struct Stats {
 async fn stats(State(admin): State<Arc<Admin>>) -> Json<Stats> {
     Json(Stats {
         totals: admin.engine.totals(),
+        shadow: admin.engine.shadow_status(),
         policy_version: admin.engine.config().version.clone(),
         last_reload: admin.last_reload.lock().clone(),
     })

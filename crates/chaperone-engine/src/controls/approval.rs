@@ -50,6 +50,10 @@ async fn lift_holds(
     if case.holds.is_empty() {
         return Ok(());
     }
+    if case.is_shadowed() {
+        case.waive_holds();
+        return Ok(());
+    }
     // Boxed, so that the many calls which are not held carry none of this state.
     if let Some(round) = Box::pin(engine.expected_round(case)).await? {
         case.checks.pass(Control::Approval, format!("approved as {}", round.approval));

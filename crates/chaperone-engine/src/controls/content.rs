@@ -141,7 +141,10 @@ impl Engine {
     /// Whether a server's list may show a tool to the agent, going by the text of its definition.
     pub async fn may_show_tool(&self, caller: &Caller, operation: &str, definition: &str) -> bool {
         let tool = [Text { scope: Scope::Tools, text: definition.into(), is_resent: true }];
-        let refusal = injection(self, caller, &tool).await.err();
+        let mut refusal = injection(self, caller, &tool).await.err();
+        if let Some(spared) = refusal.take_if(|_| caller.agent.shadow) {
+            caller.notes.flag(spared.reason);
+        }
         let report = caller.notes.take_report();
         if (refusal.is_some() || report.flagged.is_some())
             && let Some(operation) = caller.config().operation(operation)

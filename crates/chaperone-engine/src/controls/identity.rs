@@ -2,25 +2,29 @@
 
 use chaperone_call::{Control, Refusal};
 
-use crate::case::{Case, Purpose};
+use crate::case::Case;
 use crate::{Caller, Engine};
 
 pub(crate) fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
     let agent = &case.caller.agent;
-    // Again, as a body can take its time and a stream proposes functions long after sign-in.
-    engine.check_not_frozen(agent)?;
-    // A function comes here only out of the answer to a model request that the token covered.
-    let is_proposed =
-        case.purpose == Purpose::Passage && case.operation.name.starts_with("function.");
-    if !is_proposed {
-        within_token(case.caller, |own| own == case.operation.name)?;
-    }
+    is_entitled(engine, case)?;
     if case.grants().next().is_none() {
         let reason = format!("{} has no grant for {}", agent.id, case.operation.shown_name());
         return Err(Refusal::new(Control::AgentIdentity, reason).by_rule(&agent.source));
     }
     case.checks.pass(Control::AgentIdentity, "the agent has a grant");
     Ok(())
+}
+
+/// What holds whatever the grants are: the agent is not frozen, and its token covers the call.
+pub(crate) fn is_entitled(engine: &Engine, case: &Case<'_>) -> Result<(), Refusal> {
+    // Again, as a body can take its time and a stream proposes functions long after sign-in.
+    engine.check_not_frozen(&case.caller.agent)?;
+    // A function comes here only out of the answer to a model request that the token covered.
+    if case.purpose.is_passage() && case.operation.name.starts_with("function.") {
+        return Ok(());
+    }
+    within_token(case.caller, |own| own == case.operation.name)
 }
 
 /// Refuses a caller with an access token, unless the token's operation `covers` what is asked.

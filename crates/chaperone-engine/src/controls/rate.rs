@@ -8,39 +8,40 @@ use crate::case::Case;
 use crate::claims::{Claims, Entry, Shortfall, Unit};
 
 pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
-    let (agent, operation) = (&case.caller.agent, case.operation);
-    let one_call = |counter: CompactString, rate, explain| Entry {
-        counter,
-        rate,
-        unit: Unit::Calls,
-        amount: 1,
-        explain,
-    };
+    let operation = case.operation;
     // An operation's name has a dot and no space, so it cannot be any other counter's.
     for rate in rates(&operation.rate, &operation.burst) {
         claims.add(one_call(operation.name.as_str().into(), rate, over_operation_rate));
     }
     claim_for_agent(case, claims);
-    if let Some(rate) = agent.session.max_repeats {
-        claims.add(one_call(format_compact!("repeats {}", case.fingerprint()), rate, in_a_loop));
-    }
-    if let Some(limit) = agent.session.max_calls {
-        let rate = Rate { limit, window: case.caller.config().settings.sessions.idle };
-        claims.add(one_call(
-            format_compact!("session {}", case.caller.session),
-            rate,
-            over_session_cap,
-        ));
-    }
+    claim_for_session(case, claims);
 }
 
 /// All that asking for a token counts against.
 pub(crate) fn claim_for_agent(case: &Case<'_>, claims: &mut Claims) {
     let agent = &case.caller.agent;
     for rate in rates(&agent.rate, &agent.burst) {
-        let counter = "calls".into();
-        claims.add(Entry { counter, rate, unit: Unit::Calls, amount: 1, explain: over_agent_rate });
+        claims.add(one_call("calls".into(), rate, over_agent_rate));
     }
+}
+
+pub(crate) fn claim_for_session(case: &Case<'_>, claims: &mut Claims) {
+    let (caller, rules) = (case.caller, &case.caller.agent.session);
+    if let Some(rate) = rules.max_repeats {
+        claims.add(one_call(format_compact!("repeats {}", case.fingerprint()), rate, in_a_loop));
+    }
+    if let Some(limit) = rules.max_calls {
+        let rate = Rate { limit, window: caller.config().settings.sessions.idle };
+        claims.add(one_call(format_compact!("session {}", caller.session), rate, over_session_cap));
+    }
+}
+
+fn one_call(
+    counter: CompactString,
+    rate: Rate,
+    explain: fn(&Case<'_>, &Shortfall<'_>) -> Refusal,
+) -> Entry {
+    Entry { counter, rate, unit: Unit::Calls, amount: 1, explain }
 }
 
 fn rates<'a>(

@@ -23,7 +23,7 @@ pub(crate) fn check(case: &mut Case<'_>) -> Result<(), Refusal> {
     Ok(())
 }
 
-fn one_reading(case: &Case<'_>) -> Result<(), Refusal> {
+pub(crate) fn one_reading(case: &Case<'_>) -> Result<(), Refusal> {
     let operation = case.operation;
     let sequences = case.caller.config().policy.sequences.iter();
     let read = [&operation.names]

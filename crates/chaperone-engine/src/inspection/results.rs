@@ -42,7 +42,7 @@ impl Engine {
 impl ResultInspection<'_> {
     /// Whether the agent may have nothing of the result that has not been inspected.
     pub fn must_come_first(&self) -> bool {
-        self.edits() || self.caller.agent.injection.blocks(Scope::Results)
+        self.edits() || self.blocks()
     }
 
     /// Whether there is anything left to do with the result.
@@ -80,6 +80,12 @@ impl ResultInspection<'_> {
         self.engine.count_found(self.caller, Found::Unscanned, 1);
     }
 
+    /// In shadow mode a result that would be withheld is flagged.
+    fn blocks(&self) -> bool {
+        let agent = &self.caller.agent;
+        agent.injection.blocks(Scope::Results) && !agent.is_shadowed_in(&self.operation)
+    }
+
     fn edits(&self) -> bool {
         self.operation.returns.has_filters()
     }
@@ -97,7 +103,7 @@ impl ResultInspection<'_> {
         if !rule.covers(Scope::Results) || bytes == 0 || self.is_flagged.load(Relaxed) {
             return Ok(());
         }
-        if rule.blocks(Scope::Results) {
+        if self.blocks() {
             return match self.first_suspect(texts).await {
                 Ok(None) => Ok(()),
                 Ok(Some(reason)) => Err(self.withhold(

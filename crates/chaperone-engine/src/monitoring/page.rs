@@ -35,6 +35,7 @@ impl Engine {
             ["version", "policy_version"],
             [([env!("CARGO_PKG_VERSION"), &config.version], 1.0)],
         );
+        self.shadow_status().write(&mut page);
         self.monitoring.tracer.write(&mut page);
         self.monitoring.delivery.write(&mut page);
         self.process().write(&mut page);

@@ -116,8 +116,8 @@ impl Field<'_> {
             Value::String(text) | Value::Text(text) => text,
             _ => return true,
         };
-        let mut listed =
-            self.guards.iter().filter_map(|(_, guard)| guard.allowed.as_ref()).flatten();
+        let own = self.guards.iter().filter(|(path, _)| path.names().last() == Some(self.name));
+        let mut listed = own.filter_map(|(_, guard)| guard.allowed.as_ref()).flatten();
         (is_short_reference(text) && !self.has_private_name())
             || (self.name == "model"
                 && text.len() <= 48

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::signing::SigningError;
 use super::{Jwt, Registered, SignedSession, TokenKind};
-use crate::case::{Case, Purpose};
+use crate::case::{Case, Purpose, undescribed};
 use crate::claims::Claims;
 use crate::controls::{approval, budget, identity, rate, risk};
 use crate::sign_in::{Identity, Proof};
@@ -77,12 +77,14 @@ impl Engine {
         method: Option<&str>,
         params: Option<Params>,
     ) -> Result<AccessToken, Verdict> {
-        let described = self.described(caller, operation).await?;
+        let Some(described) = caller.config().operation(operation) else {
+            return Err(self.refuse(caller, None, undescribed(operation, "a call")).await);
+        };
         let has_params = params.is_some();
         let params = params.unwrap_or_default();
         let method = described.usual_method(method).into();
         let call = Call { operation: operation.into(), method, params, ..Call::default() };
-        let mut case = Case { purpose: Purpose::Token, ..Case::new(caller, &call, &described) };
+        let mut case = Case::new(caller, &call, &described, Purpose::Token);
         match self.grant_access(&mut case, has_params).await {
             Ok(token) => {
                 Ok(AccessToken { token, token_type: "Bearer", expires_in: LIFETIME.as_secs() })

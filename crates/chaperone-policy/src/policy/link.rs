@@ -25,6 +25,7 @@ impl Policy {
             problems.keep(policy.add_operation(operation, &source, settings));
         }
         policy.add_model_operations(settings);
+        policy.add_stand_ins(settings);
         for (name, mut sequence) in sections.sequences {
             let rule = &mut sequence.value;
             rule.name = name;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use chaperone_call::json::{self, Node};
 use chaperone_call::{Call, Control, Params, Refusal};
-use chaperone_engine::{Caller, Handle, McpCall, Permit, Tool};
+use chaperone_engine::{Caller, Handle, McpCall, Permit, Purpose, Tool};
 use chaperone_policy::{Operation, Permission, Upstream};
 use chaperone_protocol::coding::Coding;
 use chaperone_protocol::mcp::{
@@ -139,7 +139,7 @@ pub(super) async fn judge(
     let mcp = McpCall { tool: tool.as_deref(), repeats: mcp::is_repeat(message).then_some(state) };
     let mut permits = Vec::new();
     for call in calls {
-        match visit.engine.judge_mcp(visit.caller, call, mcp, exchange.gone()).await {
+        match visit.engine.judge(visit.caller, call, Purpose::Mcp(mcp), exchange.gone()).await {
             Ok(permit) => permits.push(permit),
             Err(verdict) => {
                 permits.into_iter().for_each(|it| _ = visit.engine.finish_unsent(visit.caller, it));

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use chaperone_call::{Call, Refusal, Spend};
-use chaperone_engine::{Caller, Engine, Outcome, Permit};
+use chaperone_engine::{Caller, Engine, Outcome, Permit, Purpose};
 use chaperone_policy::Usd;
 use chaperone_protocol::coding::Coding;
 use chaperone_protocol::model::{
@@ -185,7 +185,8 @@ impl Judge for Functions<'_> {
             let operation = format!("function.{}", proposal.name);
             let verdict = match proposal.arguments {
                 Ok(params) => {
-                    match engine.judge(caller, Call { operation, params, ..Call::default() }).await
+                    let call = Call { operation, params, ..Call::default() };
+                    match engine.judge(caller, call, Purpose::Passage, std::future::pending()).await
                     {
                         Ok(permit) => engine.finish_unsent(caller, permit),
                         Err(verdict) => verdict,

@@ -47,7 +47,7 @@ pub(super) async fn read(
     let request = Request::read(route, query, &json)?;
     let (operation, method) = (operation.to_owned(), head.method.as_str().to_owned());
     let mut call = Call { operation, method, params: request.params(), ..Call::default() };
-    if !agent.may_use(&call.operation) {
+    if !agent.shadow && !agent.may_use(&call.operation) {
         // The engine refuses it for that, which comes before any reason below.
         return Ok((call, sent, Plan::default()));
     }

@@ -64,7 +64,7 @@ async fn call(node: &Engine, function: &str) -> Option<Control> {
     let presented = Presented { key: Some("the-key"), ..Presented::default() };
     let caller = node.sign_in(&arrival, presented).await.unwrap();
     let call = Call { operation: format!("function.{function}"), ..Call::default() };
-    Some(node.judge(&caller, call).await.err()?.refusal?.control)
+    Some(node.judge(&caller, call, crate::Purpose::Passage, async {}).await.err()?.refusal?.control)
 }
 
 async fn burst_is_refused(node: &Engine) -> bool {
