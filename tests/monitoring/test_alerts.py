@@ -1,7 +1,9 @@
 """Alerts, from what happens at the proxy to what each channel is given."""
 
 import json
+import socket
 import sys
+import threading
 
 import pytest
 from aiosmtpd.smtp import AuthResult
@@ -126,6 +128,19 @@ def test_an_agents_text_cannot_format_or_mention(chaperone, backend, webhook, sl
     assert not any(mark in told for mark in ["<", "*", "@", "evil"])
 
 
+def test_an_alert_is_on_record_for_the_dashboard_without_any_channel(chaperone, backend):
+    proxy = chaperone(POLICY, UPSTREAMS + "alerts: {rules: {sign_in_spike: {above: 0}}}")
+    for number in range(2):
+        chat(proxy, backend, text=f"{INJECTION} {number}")
+    proxy.get("/tickets/1", key="wrong")
+
+    def recorded():
+        records = proxy.admin("GET", "/admin/history?kind=alert").json()["records"]
+        return len(records) > 1 and [(record["alert"], record["agent_id"]) for record in records]
+
+    assert wait_until(recorded, "two alerts") == [("sign_in_spike", None), ("injection", "bot")]
+
+
 def test_a_passing_failure_is_retried_and_a_lasting_one_is_not(
     chaperone, webhook, slack, mail_servers
 ):
@@ -210,6 +225,20 @@ def test_mail_is_not_sent_in_the_clear_when_starttls_is_refused(chaperone, mail_
     mail = mail_servers()
     assert "STARTTLS" in try_mail(chaperone, mail.config(LOGIN))
     assert not mail.messages
+
+
+def test_a_server_that_does_not_speak_smtp_is_not_quoted(chaperone):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def greet():
+            with server.accept()[0] as connection:
+                connection.sendall(b"SSH-2.0 its-own-words\r\n")
+
+        threading.Thread(target=greet, daemon=True).start()
+        where = f"host: 127.0.0.1, port: {server.getsockname()[1]}, tls: none"
+        told = try_mail(chaperone, f"email: {{{where}, from: a@example.com, to: b@example.com}}")
+    assert "is not SMTP" in told
+    assert "its-own-words" not in told
 
 
 def test_a_mailbox_that_is_gone_is_reported_and_the_others_are_told(chaperone, mail_servers):

@@ -64,7 +64,7 @@ impl Courier {
                 .post(service.url.as_ref().map_or(PAGERDUTY_URL, |url| url.as_str()))
                 .json(&payloads::pagerduty(notice, source, service.routing_key.expose_secret())),
         };
-        let answer = request.send().await.map_err(unreachable)?;
+        let answer = request.send().await.map_err(|error| innermost(&error.without_url()))?;
         let seconds = || answer.headers().get("retry-after")?.to_str().ok()?.parse().ok();
         match answer.status().as_u16() {
             200..300 => Ok(()),
@@ -94,9 +94,8 @@ pub fn signed_post(
 }
 
 /// Only the innermost cause says what went wrong.
-fn unreachable(error: reqwest::Error) -> SendError {
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |cause| (*cause).source());
+fn innermost(error: &(dyn Error + 'static)) -> SendError {
+    let causes = std::iter::successors(Some(error), |cause| (*cause).source());
     SendError::Unreachable(causes.last().map(ToString::to_string).unwrap_or_default())
 }
 
@@ -108,11 +107,5 @@ impl SendError {
             Self::Unreachable(_) | Self::Smtp { code: 400..500, .. } => Some(Duration::ZERO),
             _ => None,
         }
-    }
-}
-
-impl From<std::io::Error> for SendError {
-    fn from(error: std::io::Error) -> Self {
-        Self::Unreachable(error.to_string())
     }
 }

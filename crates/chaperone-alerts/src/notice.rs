@@ -53,6 +53,11 @@ impl Notice {
         Self { agent_id: agent_id.map(Into::into), request_id, ..self }
     }
 
+    /// Its name and its detail, unless it is an alert's end or a summary.
+    pub fn firing(&self) -> Option<(&'static str, &str)> {
+        (self.status == Status::Firing).then_some((self.name, &self.detail))
+    }
+
     pub fn log(&self) {
         let (alert, reason) = (self.name, self.detail.as_str());
         match self.status {

@@ -20,6 +20,7 @@ pub struct Alert<'a> {
     pub name: &'static str,
     /// An agent of the policy, and never a name that a request merely claims.
     pub agent_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub request_id: Option<&'a str>,
     /// Like a refusal's, it quotes nothing that could be a secret or personal data.
     pub reason: &'a str,
@@ -37,16 +38,21 @@ struct Record<'a> {
 }
 
 impl Engine {
-    /// Every alert goes through here. It never waits and never fails.
+    /// For what the controls raise. It never waits and never fails.
     pub fn alert(&self, alert: &Alert<'_>) {
-        let timestamp = self.clock.now();
-        if !self.raised.is_news(alert, timestamp) {
+        if !self.raised.is_news(alert, self.clock.now()) {
             return;
         }
         let Alert { name, agent_id, request_id, reason } = *alert;
         tracing::warn!(alert = name, agent_id, request_id, reason, "alert");
         self.route_alert(alert);
-        if let Err(error) = self.audit.append(Kind::Alert, &Record { timestamp, alert }) {
+        self.record_alert(alert);
+    }
+
+    /// The dashboard reads alerts from the audit log.
+    pub(crate) fn record_alert(&self, alert: &Alert<'_>) {
+        let record = Record { timestamp: self.clock.now(), alert };
+        if let Err(error) = self.audit.append(Kind::Alert, &record) {
             tracing::error!(%error, "an alert's record was lost");
         }
     }

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use chaperone_call::Control;
+
 /// The controls and the two steps between them that can wait, in the order in which they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
@@ -44,18 +46,19 @@ impl Stage {
     ];
 
     pub fn name(self) -> &'static str {
-        match self {
-            Self::SchemaValidation => "schema_validation",
-            Self::AgentIdentity => "agent_identity",
-            Self::ParameterGuards => "parameter_guards",
-            Self::ContentInspection => "content_inspection",
-            Self::TaintTracking => "taint_tracking",
-            Self::Risk => "risk",
-            Self::Approval => "approval",
-            Self::Credential => "credential",
-            Self::RateLimiting => "rate_limiting",
-            Self::Audit => "audit",
-        }
+        let control = match self {
+            Self::SchemaValidation => Control::SchemaValidation,
+            Self::AgentIdentity => Control::AgentIdentity,
+            Self::ParameterGuards => Control::ParameterGuards,
+            Self::ContentInspection => Control::ContentInspection,
+            Self::TaintTracking => Control::TaintTracking,
+            Self::Risk => Control::Risk,
+            Self::Approval => Control::Approval,
+            Self::RateLimiting => Control::RateLimiting,
+            Self::Credential => return "credential",
+            Self::Audit => return "audit",
+        };
+        control.name()
     }
 }
 

@@ -1,4 +1,7 @@
 //! The spans of one request. They are gathered as it goes, and queued together when it ends.
+//!
+//! The messages are those of `opentelemetry-proto`. The SDK is not used: it fixes its endpoint and
+//! sampler at start, where a reload must change them, and it makes a context for unsampled calls too.
 
 mod context;
 mod export;
@@ -141,14 +144,7 @@ impl Trace {
             let time = self.since_epoch + at.saturating_duration_since(self.started);
             u64::try_from(time.as_nanos()).unwrap_or(u64::MAX)
         };
-        Span {
-            trace_id: self.context.trace_id.to_be_bytes().into(),
-            span_id: id.bytes(),
-            parent_span_id: parent.map(SpanId::bytes).unwrap_or_default(),
-            start_time_unix_nano: unix_nanos(start),
-            end_time_unix_nano: unix_nanos(end),
-            ..span
-        }
+        span.placed(self.context.trace_id, id, parent, unix_nanos(start)..unix_nanos(end))
     }
 }
 

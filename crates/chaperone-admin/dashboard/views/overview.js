@@ -134,11 +134,12 @@ function alerts(records, isWhole) {
       h("a", { href: route("events", { kind: "alert" }) }, "Search further back"));
   }
   if (!records.length) {
-    return empty("check", "Nothing unusual", "An agent that leaves its baseline shows here.");
+    return empty("check", "Nothing unusual", "Injections, anomalies and alerts show here.");
   }
   return h("ul", "alerts", records.map(({ alert, agent_id, reason, timestamp }) => h("li", {},
     badge("held", title(alert ?? "alert")),
-    h("a", { href: route("events", { agent_id }) }, agent_id),
+    h("a", { href: route("events", agent_id ? { agent_id } : { kind: "alert" }) },
+      agent_id ?? "All agents"),
     time(timestamp),
     h("small", "muted", reason))));
 }

@@ -22,11 +22,13 @@ impl Engine {
         self.monitoring.delivery.test(config, channel).await
     }
 
-    /// The call's own record has the finding, so the audit log gets no second one.
     pub(crate) fn alert_of_injection(&self, caller: &Caller, reason: &str) {
         let (agent_id, request_id) = (Some(&*caller.agent.id), Some(caller.request_id()));
-        if self.route_alert(&Alert { name: "injection", agent_id, request_id, reason }) {
+        let alert = Alert { name: "injection", agent_id, request_id, reason };
+        if !caller.is_dry_run && self.route_alert(&alert) {
             tracing::warn!(alert = "injection", agent_id, request_id, reason, "alert");
+            // It stands for the agent's repeats too. Each call's own record has its finding.
+            self.record_alert(&Alert { request_id: None, ..alert });
         }
     }
 
@@ -76,6 +78,9 @@ async fn keep_watch(engine: Weak<Engine>, mut watch: Watch) {
         let config = engine.config();
         for notice in watch.look(&config.settings.alerts, engine.clock.now(), &reading) {
             notice.log();
+            if let Some((name, reason)) = notice.firing() {
+                engine.record_alert(&Alert { name, agent_id: None, request_id: None, reason });
+            }
             engine.monitoring.delivery.send(&config, &notice);
         }
     }

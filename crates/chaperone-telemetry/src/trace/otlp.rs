@@ -1,143 +1,91 @@
-//! The messages of OTLP's trace service, with only the fields that Chaperone fills.
+//! Spans, as the messages of OTLP's trace service.
 
-use prost::{Message, Oneof};
+use std::ops::Range;
 
-const STATUS_ERROR: i32 = 2;
+use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
+use opentelemetry_proto::tonic::common::v1::any_value::Value;
+use opentelemetry_proto::tonic::common::v1::{AnyValue, InstrumentationScope, KeyValue};
+use opentelemetry_proto::tonic::resource::v1::Resource;
+pub use opentelemetry_proto::tonic::trace::v1::span::SpanKind;
+use opentelemetry_proto::tonic::trace::v1::status::StatusCode;
+use opentelemetry_proto::tonic::trace::v1::{self as message, ResourceSpans, ScopeSpans, Status};
+use prost::Message;
 
-#[derive(Clone, Copy, Debug)]
-pub enum SpanKind {
-    Internal = 1,
-    Server = 2,
-    Client = 3,
-}
+use super::SpanId;
 
-#[derive(Clone, Message)]
-pub struct Span {
-    #[prost(bytes = "vec", tag = "1")]
-    pub(super) trace_id: Vec<u8>,
-    #[prost(bytes = "vec", tag = "2")]
-    pub(super) span_id: Vec<u8>,
-    #[prost(bytes = "vec", tag = "4")]
-    pub(super) parent_span_id: Vec<u8>,
-    #[prost(string, tag = "5")]
-    pub(super) name: String,
-    #[prost(int32, tag = "6")]
-    pub(super) kind: i32,
-    #[prost(fixed64, tag = "7")]
-    pub(super) start_time_unix_nano: u64,
-    #[prost(fixed64, tag = "8")]
-    pub(super) end_time_unix_nano: u64,
-    #[prost(message, repeated, tag = "9")]
-    pub(super) attributes: Vec<KeyValue>,
-    #[prost(message, optional, tag = "15")]
-    pub(super) status: Option<Status>,
-}
-
-#[derive(Clone, Message)]
-pub(super) struct Status {
-    #[prost(int32, tag = "3")]
-    code: i32,
-}
-
-#[derive(Clone, Message)]
-pub(super) struct KeyValue {
-    #[prost(string, tag = "1")]
-    key: String,
-    #[prost(message, optional, tag = "2")]
-    value: Option<AnyValue>,
-}
-
-#[derive(Clone, Message)]
-struct AnyValue {
-    #[prost(oneof = "Value", tags = "1, 3")]
-    value: Option<Value>,
-}
-
-#[derive(Clone, Oneof)]
-enum Value {
-    #[prost(string, tag = "1")]
-    Text(String),
-    #[prost(int64, tag = "3")]
-    Number(i64),
-}
-
-#[derive(Message)]
-struct ExportRequest {
-    #[prost(message, repeated, tag = "1")]
-    resource_spans: Vec<ResourceSpans>,
-}
-
-#[derive(Message)]
-struct ResourceSpans {
-    #[prost(message, optional, tag = "1")]
-    resource: Option<Resource>,
-    #[prost(message, repeated, tag = "2")]
-    scope_spans: Vec<ScopeSpans>,
-}
-
-#[derive(Message)]
-struct Resource {
-    #[prost(message, repeated, tag = "1")]
-    attributes: Vec<KeyValue>,
-}
-
-#[derive(Message)]
-struct ScopeSpans {
-    #[prost(message, optional, tag = "1")]
-    scope: Option<Scope>,
-    #[prost(message, repeated, tag = "2")]
-    spans: Vec<Span>,
-}
-
-#[derive(Message)]
-struct Scope {
-    #[prost(string, tag = "1")]
-    name: String,
-}
+#[derive(Clone, Debug)]
+pub struct Span(message::Span);
 
 impl Span {
     pub fn named(name: impl Into<String>) -> Self {
-        Self { name: name.into(), ..Self::default() }.of_kind(SpanKind::Internal)
+        Self(message::Span { name: name.into(), ..Default::default() }).of_kind(SpanKind::Internal)
     }
 
-    pub fn of_kind(self, kind: SpanKind) -> Self {
-        Self { kind: kind as i32, ..self }
-    }
-
-    pub fn text<'a>(mut self, key: &str, value: impl Into<Option<&'a str>>) -> Self {
-        self.attributes.extend(value.into().map(|text| attribute(key, Value::Text(text.into()))));
+    pub fn of_kind(mut self, kind: SpanKind) -> Self {
+        self.0.set_kind(kind);
         self
     }
 
-    pub fn number(mut self, key: &str, value: Option<u64>) -> Self {
-        let number = value.map(|number| number.try_into().unwrap_or(i64::MAX));
-        self.attributes.extend(number.map(|number| attribute(key, Value::Number(number))));
-        self
+    pub fn text<'a>(self, key: &str, value: impl Into<Option<&'a str>>) -> Self {
+        self.with(key, value.into().map(|text| Value::StringValue(text.into())))
+    }
+
+    pub fn number(self, key: &str, value: Option<u64>) -> Self {
+        self.with(key, value.map(|number| Value::IntValue(number.try_into().unwrap_or(i64::MAX))))
     }
 
     /// Marks the span as failed in that way, unless it is marked already.
-    pub fn failed(self, kind: Option<&str>) -> Self {
-        match kind.filter(|_| self.status.is_none()) {
-            Some(kind) => Self {
-                status: Some(Status { code: STATUS_ERROR }),
-                ..self.text("error.type", kind)
-            },
-            None => self,
-        }
+    pub fn failed(mut self, kind: Option<&str>) -> Self {
+        let Some(kind) = kind.filter(|_| self.0.status.is_none()) else { return self };
+        self.0.status = Some(Status { code: StatusCode::Error.into(), ..Status::default() });
+        self.text("error.type", kind)
+    }
+
+    /// Gives it its place in a trace, and its time in nanoseconds since 1970.
+    pub(super) fn placed(
+        self,
+        trace_id: u128,
+        id: SpanId,
+        parent: Option<SpanId>,
+        time: Range<u64>,
+    ) -> Self {
+        Self(message::Span {
+            trace_id: trace_id.to_be_bytes().into(),
+            span_id: id.bytes(),
+            parent_span_id: parent.map(SpanId::bytes).unwrap_or_default(),
+            start_time_unix_nano: time.start,
+            end_time_unix_nano: time.end,
+            ..self.0
+        })
+    }
+
+    fn with(mut self, key: &str, value: Option<Value>) -> Self {
+        self.0.attributes.extend(value.map(|value| attribute(key, value)));
+        self
     }
 }
 
 fn attribute(key: &str, value: Value) -> KeyValue {
-    KeyValue { key: key.into(), value: Some(AnyValue { value: Some(value) }) }
+    KeyValue {
+        key: key.into(),
+        value: Some(AnyValue { value: Some(value) }),
+        ..KeyValue::default()
+    }
 }
 
 /// The body of a request to `/v1/traces`.
 pub(super) fn encode(service: &str, spans: Vec<Span>) -> Vec<u8> {
     let attributes = [("service.name", service), ("service.version", env!("CARGO_PKG_VERSION"))]
-        .map(|(key, text)| attribute(key, Value::Text(text.into())));
-    let spans = ResourceSpans {
-        resource: Some(Resource { attributes: attributes.into() }),
-        scope_spans: vec![ScopeSpans { scope: Some(Scope { name: "chaperone".into() }), spans }],
+        .map(|(key, text)| attribute(key, Value::StringValue(text.into())));
+    let scoped = ScopeSpans {
+        scope: Some(InstrumentationScope { name: "chaperone".into(), ..Default::default() }),
+        spans: spans.into_iter().map(|span| span.0).collect(),
+        ..ScopeSpans::default()
     };
-    ExportRequest { resource_spans: vec![spans] }.encode_to_vec()
+    let spans = ResourceSpans {
+        resource: Some(Resource { attributes: attributes.into(), ..Resource::default() }),
+        scope_spans: vec![scoped],
+        ..ResourceSpans::default()
+    };
+    ExportTraceServiceRequest { resource_spans: vec![spans] }.encode_to_vec()
 }

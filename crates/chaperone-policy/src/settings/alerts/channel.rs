@@ -129,7 +129,7 @@ impl FromStr for Mailbox {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let is_plain = |part: &str| {
-            !part.is_empty()
+            !part.split('.').any(str::is_empty)
                 && part.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_+='".contains(&b))
         };
         match text.split_once('@') {
