@@ -150,6 +150,29 @@ def test_every_query_of_the_dashboard_is_valid(tmp_path):
     promtool("check", "rules", tmp_path / "rules.yml")
 
 
+GRAFANA_TYPES = """
+import type { Dashboard } from "%s";
+// In JSON, a member of an enum is written as its value.
+type Written<T> = T extends string ? `${T}`
+  : T extends object ? { [K in keyof T]: Written<T[K]> } : T;
+export const dashboard: Written<Dashboard> = %s;
+"""
+
+
+def test_the_dashboard_fits_grafanas_schema(tmp_path):
+    def complaints(dashboard):
+        schema = ROOT / "node_modules/@grafana/schema/dist/types/raw/dashboard/x/types.gen"
+        (tmp_path / "check.ts").write_text(GRAFANA_TYPES % (schema, dashboard))
+        options = ["--noEmit", "--strict", "--skipLibCheck", "--lib", "es2020"]
+        command = [ROOT / "node_modules/.bin/tsc", *options, "check.ts"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+
+    written = (FILES / "grafana.json").read_text()
+    misspelt = written.replace('"mode": "fixed"', '"mode": "flat"', 1)
+    (complaint,) = re.findall(r"error TS.*", complaints(misspelt).stdout)
+    assert "flat" in complaint
+
+
 @on_linux
 def test_every_metric_and_label_that_the_files_name_is_served(chaperone, backend, webhook):
     rules = "{sign_in_spike: {above: 0}}"
