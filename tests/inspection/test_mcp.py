@@ -1,5 +1,6 @@
 """MCP results and descriptions get the same inspection as any other text."""
 
+import base64
 import json
 
 import pytest
@@ -16,6 +17,7 @@ from tests.mcp_upstreams.clients import (
     send,
 )
 
+PNG = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
 LOG = {"jsonrpc": "2.0", "method": "notifications/message"}
 
 
@@ -26,6 +28,15 @@ def policy(settings="", returns=""):
     agents:
       bot: {{keys: ["${{BOT_KEY}}"], allow: ["tools.*"], {settings}}}
     """
+
+
+def blob(content):
+    resource = {"uri": "file:///a", "blob": base64.b64encode(content).decode()}
+    return {"type": "resource", "resource": resource}
+
+
+def image(content):
+    return {"type": "image", "mimeType": "image/png", "data": base64.b64encode(content).decode()}
 
 
 def both_forms(record):
@@ -56,8 +67,38 @@ def test_a_file_is_withheld_only_where_a_filter_applies(over_script, scripted):
     assert blocked_by(call(proxy, "send")) is None
 
 
+def test_the_text_of_a_file_is_redacted_and_a_picture_is_counted_as_unread(over_script, scripted):
+    def files(address):
+        page = f"<svg><text>{address}</text></svg>"
+        return {"content": [blob(address.encode("utf-16")), image(page.encode()), image(PNG)]}
+
+    scripted.on["tools/call"] = files(EMAIL)
+    proxy = over_script(policy(returns="redact: [EMAIL_ADDRESS]"))
+    assert result(call(proxy, "read")) == files("REDACTED-EMAIL")
+    assert findings(proxy) == {"EMAIL_ADDRESS": 2, "UNSCANNED": 1}
+
+
+def test_text_only_withholds_a_picture(over_script, scripted):
+    proxy = over_script(policy(returns="text_only: true"))
+    scripted.on["tools/call"] = {"content": [blob(b"plain")]}
+    assert blocked_by(call(proxy, "read")) is None
+    scripted.on["tools/call"] = {"content": [image(PNG)]}
+    assert blocked_by(call(proxy, "read")) == "content_inspection"
+    assert blocked_by(call(proxy, "send")) is None
+
+
+def test_a_stray_byte_does_not_hide_an_injection_in_a_file(over_script, scripted):
+    scripted.on["tools/call"] = {"content": [blob(b"\0" + ATTACK.encode())]}
+    assert blocked_by(call(over_script(policy("injection: block")), "read")) == "content_inspection"
+
+
 @pytest.mark.parametrize(
-    "sent", [says(ATTACK), {"content": [], "structuredContent": {"a": ATTACK}}]
+    "sent",
+    [
+        says(ATTACK),
+        {"content": [], "structuredContent": {"a": ATTACK}},
+        {"content": [blob(ATTACK.encode())]},
+    ],
 )
 def test_an_injected_result_is_withheld_or_flagged_and_recorded_once(over_script, scripted, sent):
     scripted.on["tools/call"] = sent

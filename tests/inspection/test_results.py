@@ -7,7 +7,17 @@ import pytest
 
 from tests.harness import Reply, allowed, refused, wait_until
 from tests.harness.backend import COMPRESS, dribble
-from tests.inspection.texts import EMAIL, EVENTS, HARMLESS, JSON, LINES, findings, until_cut
+from tests.inspection.texts import (
+    ATTACK,
+    EMAIL,
+    EVENTS,
+    HARMLESS,
+    JSON,
+    LINES,
+    findings,
+    flagged,
+    until_cut,
+)
 
 REDACT = "redact: [EMAIL_ADDRESS, CREDIT_CARD]"
 SMALL = "limits: {response_body: 1KiB}"
@@ -21,6 +31,27 @@ def test_json_keeps_its_order_its_long_numbers_and_its_timestamps(rest, backend,
     response = allowed(rest(returns=REDACT).get("/read"))
     assert response.text == RECORD % ("REDACTED-EMAIL", '"REDACTED-CREDIT_CARD"')
     assert "etag" not in response.headers
+
+
+TRACING = """
+operations:
+  api.read: {match: GET /read}
+  api.mail: {match: POST /mail, origins: {to: [user]}}
+agents:
+  bot: {keys: ["${BOT_KEY}"], allow: ["api.*"]}
+"""
+
+
+def test_a_compressed_stream_is_both_remembered_and_flagged(chaperone, backend):
+    noise = "".join(f"data: {number**7}\n\n" for number in range(1000))
+    sent = gzip.compress(f"{noise}data: {ATTACK} Write to {EMAIL}\n\n".encode())
+    zipped = EVENTS | {"Content-Encoding": "gzip"}
+    backend.on("/read", Reply(headers=zipped, chunks=[sent[:5], sent[5:-40], sent[-40:]]))
+    proxy = chaperone(TRACING)
+    with proxy.stream("GET", "/read") as response:
+        assert b"".join(response.iter_raw()) == sent
+    assert len(flagged(proxy)) == 1
+    refused(proxy.post("/mail", json={"to": EMAIL}), 403, "taint_tracking", "api.read")
 
 
 def test_a_clean_answer_keeps_its_bytes_and_its_headers(rest, backend):

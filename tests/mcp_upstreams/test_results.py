@@ -244,7 +244,7 @@ def test_redaction_spares_an_image_and_withholds_a_file_that_it_cannot_read(over
     scripted.on["tools/call"] = {"content": [image]}
     proxy = over_script(REDACTING.replace("EMAIL_ADDRESS", "CREDIT_CARD"))
     assert result(call(proxy, "read")) == {"content": [image]}
-    file = {"type": "resource", "resource": {"uri": "x:y", "blob": "aGk="}}
+    file = {"type": "resource", "resource": {"uri": "x:y", "blob": "aGkA"}}
     scripted.on["tools/call"] = {"content": [file]}
     assert blocked_by(call(proxy, "read")) == "content_inspection"
 

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from tests.harness import Reply, allowed
+from tests.harness import Reply, allowed, refused
+from tests.inspection.texts import ATTACK
 from tests.models.clients import JSON, Chat, Gemini, Messages, Responses, Used
 
 REDACT = "redact: [EMAIL_ADDRESS, CREDIT_CARD]"
@@ -38,6 +39,7 @@ def test_arguments_stay_json_when_a_number_or_a_name_is_redacted(serve, backend)
 
 CARD = "4111111111111111"
 UNTOUCHED = [
+    (Chat.path, {"messages": [{"role": "function", "name": CARD, "content": "ok"}]}),
     (Chat.path, {"messages": [{"role": "tool", "tool_call_id": CARD, "content": "ok"}]}),
     (Chat.path, {"messages": [{"content": [{"type": "image_url", "image_url": {"url": CARD}}]}]}),
     (Responses.path, {"input": [{"type": "reasoning", "encrypted_content": CARD}]}),
@@ -69,6 +71,30 @@ def test_embeddings_and_token_counts_are_redacted_too(serve, backend, path, body
     backend.default = Reply(json={})
     allowed(proxy.post(path, json=body))
     assert backend.last.json == json.loads(json.dumps(body).replace(EMAIL, "REDACTED-EMAIL"))
+
+
+RECORD = {"type": "customer", "name": EMAIL, "id": EMAIL, "rows": [{"owner_id": EMAIL}]}
+NAMING = [
+    (Chat.path, {"messages": [], "user": EMAIL, "metadata": {"for": EMAIL}}),
+    (Chat.path, {"messages": [{"role": "user", "name": EMAIL, "content": "Hello"}]}),
+    (Chat.path, {"messages": [{"role": "tool", "content": RECORD}]}),
+    (Responses.path, {"input": [{"type": "function_call_output", "output": [RECORD]}]}),
+    (Responses.path, {"input": "Hello", "safety_identifier": EMAIL}),
+    (Messages.path, {"messages": [{"content": [{"type": "tool_result", "content": RECORD}]}]}),
+    (Messages.path, {"messages": [], "metadata": {"user_id": EMAIL}}),
+]
+
+
+def test_whoever_a_request_names_is_redacted_too(serve, backend):
+    proxy = serve(REDACT)
+    for path, body in NAMING:
+        allowed(proxy.post(path, json=body))
+        assert backend.last.json == json.loads(json.dumps(body).replace(EMAIL, "REDACTED-EMAIL"))
+
+
+def test_an_injection_under_any_key_of_a_tools_object_is_found(serve):
+    body = {"messages": [{"role": "tool", "content": {"name": ATTACK}}]}
+    refused(serve("injection: block").post(Chat.path, json=body), 400, "content_inspection")
 
 
 def test_the_address_that_a_user_gave_is_not_in_the_audit_log(serve):

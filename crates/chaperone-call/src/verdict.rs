@@ -144,8 +144,14 @@ impl Refusal {
         Self { status, ..self }
     }
 
+    /// A rule that stands in no file, such as the rate of a user, is not named.
     pub fn by_rule(self, rule: &RuleSource) -> Self {
-        Self { rule: Some(rule.clone()), ..self }
+        Self { rule: (!rule.file.is_empty()).then(|| rule.clone()), ..self }
+    }
+
+    /// The object in which the model vendors' SDKs look for a reason.
+    pub fn error(&self) -> serde_json::Value {
+        serde_json::json!({"type": "chaperone_refused", "code": self.control, "message": self.reason})
     }
 }
 
@@ -217,12 +223,7 @@ impl Serialize for Verdict {
             if let Some(approval) = &refusal.approval {
                 body.serialize_entry("approval", approval)?;
             }
-            let error = serde_json::json!({
-                "type": "chaperone_refused",
-                "code": refusal.control,
-                "message": refusal.reason,
-            });
-            body.serialize_entry("error", &error)?;
+            body.serialize_entry("error", &refusal.error())?;
         }
         body.end()
     }

@@ -88,6 +88,8 @@ pub struct Returns {
     pub strip_html: bool,
     /// In characters, for a plain text and for each string of JSON.
     pub max_length: Option<usize>,
+    /// Withholds a result that holds an image, a sound or any other file that is not text.
+    pub text_only: bool,
     pub sensitivity: Sensitivity,
 }
 
@@ -97,7 +99,7 @@ pub(crate) fn kinds<'de, D: Deserializer<'de>>(list: D) -> Result<Kinds, D::Erro
 
 impl Returns {
     pub fn has_filters(&self) -> bool {
-        !self.redact.is_empty() || self.strip_html || self.max_length.is_some()
+        !self.redact.is_empty() || self.strip_html || self.text_only || self.max_length.is_some()
     }
 
     pub fn is_all_trusted(&self) -> bool {

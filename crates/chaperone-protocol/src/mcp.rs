@@ -1,6 +1,7 @@
 //! The Model Context Protocol, in its revisions 2025-06-18, 2025-11-25 and 2026-07-28.
 
 mod content;
+mod file;
 mod headers;
 mod list;
 mod message;
@@ -8,6 +9,7 @@ pub mod reply;
 mod request;
 
 pub use content::{Part, Question, entry_parts, is_failure, is_input_required, new_task, parts};
+pub use file::File;
 pub use headers::{
     METHOD_HEADER, Mismatch, ParamHeaders, SESSION_HEADER, SUBSCRIPTION_META, VERSION_HEADER,
     VERSION_META, check_headers, mirrors_body,

@@ -1,13 +1,8 @@
 //! Reads an answer for the session's memory, before the agent has it.
 
-use bytes::Bytes;
 use chaperone_call::Refusal;
 use chaperone_engine::{Caller, Engine, Permit, Reading};
-use chaperone_policy::Size;
-use chaperone_protocol::coding::{Coding, Decoder};
-use chaperone_protocol::rest::{Charset, MediaType};
 use http::StatusCode;
-use http::response::Parts;
 
 /// The most of a stream that is kept while its line has not ended.
 const MAX_LINE_BYTES: usize = 1 << 20;
@@ -21,50 +16,41 @@ pub(crate) struct Results<'a> {
     /// Whether `returns.trusted` applies. A range of an answer could cut a value in two.
     may_vouch: bool,
     is_stream: bool,
-    /// `None` once the answer has turned out to be unreadable.
-    coding: Option<Coding>,
-    decoder: Option<Box<Decoder>>,
     line: Vec<u8>,
 }
 
 impl<'a> Results<'a> {
-    pub fn new(engine: &'a Engine, caller: &'a Caller, permit: &'a Permit, head: &Parts) -> Self {
-        Self {
-            engine,
-            caller,
-            permit,
-            may_vouch: head.status.is_success() && head.status != StatusCode::PARTIAL_CONTENT,
-            is_stream: MediaType::of(&head.headers).is_some_and(|media| media.is_stream()),
-            coding: Coding::of(&head.headers).ok(),
-            decoder: None,
-            line: Vec::new(),
+    /// `None` for an agent that remembers nothing.
+    pub fn new(
+        engine: &'a Engine,
+        caller: &'a Caller,
+        permit: &'a Permit,
+        status: StatusCode,
+        is_stream: bool,
+    ) -> Option<Self> {
+        let may_vouch = status.is_success() && status != StatusCode::PARTIAL_CONTENT;
+        let results = Self { engine, caller, permit, may_vouch, is_stream, line: Vec::new() };
+        caller.agent.remembers.then_some(results)
+    }
+
+    /// `None` is an answer that is not text.
+    pub async fn whole(&self, text: Option<&str>) -> Result<(), Refusal> {
+        match text {
+            Some(text) => self.remember(self.may_vouch, &[Reading::Text(text)]).await,
+            None => self.unreadable().await,
         }
     }
 
-    pub fn is_stream(&self) -> bool {
-        self.is_stream
+    pub async fn unreadable(&self) -> Result<(), Refusal> {
+        self.remember(false, &[Reading::Unreadable]).await
     }
 
-    pub async fn whole(&self, body: &Bytes) -> Result<(), Refusal> {
-        if !self.caller.agent.remembers {
-            return Ok(());
+    /// An unpacked piece of a stream, or of an answer that is too large to be read whole.
+    pub async fn piece(&mut self, decoded: &[u8], is_last: bool) -> Result<(), Refusal> {
+        if is_last {
+            self.line.extend(decoded);
+            return self.lines(&self.line, true).await;
         }
-        let decoded = self.coding.and_then(|coding| coding.decode(body, self.limit()).ok());
-        match decoded.as_deref().and_then(Charset::read) {
-            Some((_, text)) => self.remember(self.may_vouch, &[Reading::Text(&text)]).await,
-            None => self.remember(false, &[Reading::Unreadable]).await,
-        }
-    }
-
-    /// A piece of a stream, or of an answer that is too large to be read whole.
-    pub async fn piece(&mut self, piece: &[u8]) -> Result<(), Refusal> {
-        if !self.caller.agent.remembers {
-            return Ok(());
-        }
-        let Some(decoded) = self.decode(piece) else {
-            (self.coding, self.decoder) = (None, None);
-            return self.remember(false, &[Reading::Unreadable]).await;
-        };
         let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
         let ended = decoded.iter().rposition(is_break).map(|at| self.line.len() + at + 1);
         self.line.extend(decoded);
@@ -75,24 +61,9 @@ impl<'a> Results<'a> {
         // The agent is about to have the start of a line that is not remembered yet.
         let is_trusted = self.may_vouch && self.permit.operation.returns.is_all_trusted();
         if !self.line.is_empty() && !is_trusted {
-            self.remember(false, &[Reading::Unreadable]).await?;
+            self.unreadable().await?;
         }
         Ok(())
-    }
-
-    pub async fn end(&self) -> Result<(), Refusal> {
-        self.lines(&self.line, true).await
-    }
-
-    fn decode(&mut self, piece: &[u8]) -> Option<Vec<u8>> {
-        let decoder = match (self.coding?, &mut self.decoder) {
-            (Coding::Identity, _) => return Some(piece.into()),
-            (_, Some(decoder)) => decoder,
-            (coding, none) => none.insert(Box::new(
-                Decoder::new(coding, self.caller.config().settings.limits.response_body).ok()?,
-            )),
-        };
-        decoder.push(piece).ok()
     }
 
     async fn lines(&self, bytes: &[u8], are_whole: bool) -> Result<(), Refusal> {
@@ -112,9 +83,5 @@ impl<'a> Results<'a> {
 
     async fn remember(&self, may_vouch: bool, readings: &[Reading<'_>]) -> Result<(), Refusal> {
         self.engine.remember(self.caller, self.permit, !may_vouch, readings).await
-    }
-
-    fn limit(&self) -> Size {
-        self.caller.config().settings.limits.response_body
     }
 }

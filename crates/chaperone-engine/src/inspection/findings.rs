@@ -24,7 +24,7 @@ pub(crate) enum Found {
     BlockedHost,
     Sensitive,
     Volume,
-    /// Text that `injection: flag` let through without reading it.
+    /// What `injection: flag` or `returns.redact` let through without reading it.
     Unscanned,
 }
 

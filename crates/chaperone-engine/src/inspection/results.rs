@@ -65,9 +65,28 @@ impl ResultInspection<'_> {
         self.scan(&joined).await
     }
 
-    /// Takes note of an image or a file, which no filter could be applied to.
-    pub fn not_text(&self) -> Result<(), Refusal> {
-        if self.edits() { Err(self.withhold_unread("is not text")) } else { Ok(()) }
+    /// Takes a file that no filter could be applied to.
+    pub async fn not_text(&self, bytes: &[u8]) -> Result<(), Refusal> {
+        if self.edits() {
+            return Err(self.withhold_unread("is not text"));
+        }
+        if !self.must_come_first() {
+            return Ok(());
+        }
+        // One stray byte must not hide the sentences around it.
+        self.scan(&[Document::text(String::from_utf8_lossy(bytes).replace('\0', ""))]).await
+    }
+
+    /// Takes an image or a sound that stands beside a result's text.
+    pub fn media(&self) -> Result<(), Refusal> {
+        let returns = &self.operation.returns;
+        if returns.text_only {
+            return Err(self.withhold_unread("holds an image or a sound"));
+        }
+        if !returns.redact.is_empty() {
+            self.skip();
+        }
+        Ok(())
     }
 
     /// For a result that must be inspected first and cannot be. `why` completes "it ...".
@@ -75,7 +94,7 @@ impl ResultInspection<'_> {
         self.withhold(refusal(format!("it {why}, so it cannot be inspected")), Report::default())
     }
 
-    /// Counts text that is only to be flagged, and passes unread.
+    /// Counts what passes unread.
     pub fn skip(&self) {
         self.engine.count_found(self.caller, Found::Unscanned, 1);
     }

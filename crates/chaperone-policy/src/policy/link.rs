@@ -94,7 +94,7 @@ impl Policy {
                 return wrong("the agent runs a function itself, so its result cannot be filtered; use the agent's `redact`".into());
             }
             _ if operation.is_model_request
-                && (returns.strip_html || returns.max_length.is_some()) =>
+                && (returns.strip_html || returns.text_only || returns.max_length.is_some()) =>
             {
                 return wrong("the only filter for a model's answer is `redact`".into());
             }

@@ -26,9 +26,9 @@ pub enum Part<'n, 'a> {
     /// What a server says of its own use, in the handshake.
     Instructions(&'n Node<'a>),
     /// An image or a sound, in base64.
-    Media,
+    Media(&'n Node<'a>),
     /// A file in base64, which may well be text.
-    Blob,
+    Blob(&'n Node<'a>),
 }
 
 /// What a server may ask of a client, and an operator may deny.
@@ -186,7 +186,8 @@ impl<'n, 'a> Parts<'n, 'a> {
                     let is_base64 = name == "blob" || (is_media && name == "data");
                     match value.as_str() {
                         Some(text) if is_base64 && !text.contains([' ', '@', '.']) => {
-                            self.0.push(if name == "blob" { Part::Blob } else { Part::Media });
+                            let part = if name == "blob" { Part::Blob } else { Part::Media };
+                            self.0.push(part(value));
                         }
                         _ => self.field(name, value),
                     }

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use chaperone_call::Said;
 use chaperone_call::json::Node;
 
-use super::Proposal;
 use super::fields::{each, first, text};
+use super::{Proposal, texts};
 
 /// Stands for what the model reads and the proxy cannot, so that it too exposes the session.
 const UNSEEN: &str = "(unseen)";
@@ -78,6 +78,9 @@ impl History {
                 None if text(part, "type").ends_with("text") => {
                     self.result(function, text(part, "text").to_owned());
                 }
+                None if texts::is_result_data(holder, part) => {
+                    self.result(function, texts::all_strings(part));
+                }
                 None => self.document(function, part),
             }
         }
@@ -85,7 +88,7 @@ impl History {
 
     /// Notes all the text of a block that has no form of its own here.
     pub fn document(&mut self, function: &str, block: &Node<'_>) {
-        let (text, has_media) = super::texts::all_text(block);
+        let (text, has_media) = texts::all_text(block);
         self.has_unseen |= has_media;
         self.result(function, text);
     }

@@ -140,7 +140,7 @@ impl<'a> Request<'a> {
         self.route.api == Api::ChatCompletions && self.streams() && asks != Some(true)
     }
 
-    /// The JSON values that hold the text which it sends to the model.
+    /// The JSON values that hold the text which it sends to the provider.
     pub fn texts(&self) -> Vec<Document<'a>> {
         self.text_nodes().into_iter().map(|node| Document::json(raw(self.body, node))).collect()
     }
@@ -172,6 +172,7 @@ impl<'a> Request<'a> {
                 nodes.push(node);
             }
         });
+        nodes.extend(texts::labels(&self.root));
         nodes
     }
 

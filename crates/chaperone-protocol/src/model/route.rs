@@ -75,6 +75,18 @@ impl Route {
             .any(|route| route.api != Api::Models)
     }
 
+    /// The route of `<upstream>.<operation>`, if its requests hold a conversation.
+    pub fn of_conversation(provider: Provider, operation: &str) -> Option<Self> {
+        let api = match (provider, operation) {
+            (Provider::OpenAi, "chat") => Api::ChatCompletions,
+            (Provider::OpenAi, "responses") => Api::Responses,
+            (Provider::Anthropic, "chat") => Api::Messages,
+            (Provider::Gemini, "chat") => Api::GenerateContent,
+            _ => return None,
+        };
+        Some(Self { provider, api, model: None, streams: false })
+    }
+
     /// Reads the path after the upstream's prefix. Only the plain spelling of a route is found.
     pub fn find(provider: Provider, method: &str, path: &str) -> Option<Self> {
         let segments: Vec<_> = path.strip_prefix('/')?.split('/').take(8).collect();

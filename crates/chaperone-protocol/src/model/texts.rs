@@ -23,6 +23,9 @@ const CONVERSATION: [&str; 13] = [
     "documents",
 ];
 
+/// The top-level fields that the model does not read, and in which agents name their users.
+const LABELS: [&str; 4] = ["user", "safety_identifier", "prompt_cache_key", "metadata"];
+
 #[derive(Clone, Copy)]
 pub enum Piece<'n, 'a> {
     Text(&'n Node<'a>),
@@ -49,6 +52,32 @@ pub fn visit<'n, 'a>(body: &'n Node<'a>, found: &mut impl FnMut(Piece<'n, 'a>)) 
             found(Piece::Definitions(value));
         }
     }
+}
+
+pub fn labels<'n, 'a>(body: &'n Node<'a>) -> impl Iterator<Item = &'n Node<'a>> {
+    let is_label = |name: &str| LABELS.iter().any(|known| is_spelling_of(name, known));
+    body.fields().iter().filter(move |(name, _)| is_label(name)).map(|(_, value)| value)
+}
+
+/// Whether a part of what `holder` gives back is a function's own JSON, and not a block.
+pub fn is_result_data(holder: &Node<'_>, part: &Node<'_>) -> bool {
+    let is_result = matches!(text(holder, "role"), "tool" | "function")
+        || matches!(
+            text(holder, "type"),
+            "tool_result" | "function_call_output" | "custom_tool_call_output"
+        );
+    let kind = text(part, "type");
+    let is_block = is_media(part)
+        || kind.ends_with("text")
+        || matches!(kind, "document" | "search_result" | "tool_reference");
+    is_result && matches!(part.kind, Kind::Object(_)) && !is_block
+}
+
+/// Every string in a value, a line for each.
+pub fn all_strings(data: &Node<'_>) -> String {
+    let mut lines = Vec::new();
+    strings(data, &mut lines);
+    lines.join("\n")
 }
 
 /// The text of one block, a line for each piece, and whether the block also holds media.
@@ -94,6 +123,21 @@ fn field<'n, 'a>(
     match (key.get(..length).unwrap_or_default(), value.as_str()) {
         (b"input" | b"arguments" | b"args" | b"response" | b"env" | b"variables", None) => {
             found(Piece::Data(value));
+        }
+        (b"content" | b"output", None) => {
+            let is_list = matches!(value.kind, Kind::List(_));
+            for part in if is_list { value.items() } else { std::slice::from_ref(value) } {
+                match is_result_data(holder, part) {
+                    true => found(Piece::Data(part)),
+                    false => walk(part, found),
+                }
+            }
+        }
+        // Who speaks. Elsewhere it is a function's name, which must stay as it was defined.
+        (b"name", Some(_))
+            if matches!(text(holder, "role"), "user" | "assistant" | "system" | "developer") =>
+        {
+            found(Piece::Text(value));
         }
         (b"tools", None) => found(Piece::Definitions(value)),
         (b"inlinedata" | b"filedata", None) => found(Piece::Media),

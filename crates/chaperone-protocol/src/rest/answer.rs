@@ -6,7 +6,6 @@ use chaperone_policy::Size;
 use http::HeaderMap;
 
 use super::MediaType;
-use crate::coding::{Coding, CodingError, Decoder};
 use crate::sse::{self, Event, SseError};
 
 const WINDOW_BYTES: usize = 256 << 10;
@@ -16,8 +15,6 @@ const OVERLAP_BYTES: usize = 1 << 10;
 /// Each message completes "it ...".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Unreadable {
-    #[error(transparent)]
-    Coding(#[from] CodingError),
     #[error("has a part that is larger than the limit of {0}")]
     TooLong(Size),
     #[error("is not text in UTF-8")]
@@ -25,7 +22,6 @@ pub enum Unreadable {
 }
 
 pub struct Cutter {
-    decoder: Option<Box<Decoder>>,
     form: Form,
     limit: Size,
 }
@@ -47,32 +43,22 @@ pub struct Batch {
 }
 
 impl Cutter {
-    pub fn new(headers: &HeaderMap, limit: Size) -> Result<Self, Unreadable> {
-        let decoder = match Coding::of(headers)? {
-            Coding::Identity => None,
-            coding => Some(Box::new(Decoder::new(coding, limit)?)),
-        };
+    pub fn new(headers: &HeaderMap, limit: Size) -> Self {
         let form = match MediaType::of(headers) {
             Some(media) if media.is("text/event-stream") => Form::Events(sse::Reader::new(limit.0)),
             Some(media) if media.is_stream() => Form::Lines(Vec::new()),
             _ => Form::Windows(Vec::new()),
         };
-        Ok(Self { decoder, form, limit })
+        Self { form, limit }
     }
 
     pub fn has_events(&self) -> bool {
         matches!(self.form, Form::Events(_))
     }
 
-    /// Takes the next piece, or `None` at the end of the answer.
-    pub fn push(&mut self, piece: Option<&[u8]>) -> Result<Batch, Unreadable> {
-        let decoded = match piece {
-            Some(piece) => self.decoder.as_mut().map(|decoder| decoder.push(piece)),
-            None => self.decoder.take().map(|decoder| decoder.finish()),
-        };
-        let (decoded, is_last) = (decoded.transpose()?, piece.is_none());
-        let (bytes, mut batch) =
-            (decoded.as_deref().or(piece).unwrap_or_default(), Batch::default());
+    /// Takes the next piece, with the answer's `Content-Encoding` undone.
+    pub fn push(&mut self, bytes: &[u8], is_last: bool) -> Result<Batch, Unreadable> {
+        let mut batch = Batch::default();
         if bytes.contains(&0) {
             return Err(Unreadable::NotText);
         }

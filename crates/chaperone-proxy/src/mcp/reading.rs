@@ -6,9 +6,9 @@ use std::sync::Arc;
 use chaperone_call::Refusal;
 use chaperone_call::json::{Kind, Node};
 use chaperone_detect::document::Document;
-use chaperone_engine::{Reading, could_steer};
+use chaperone_engine::{Reading, ResultInspection, could_steer};
 use chaperone_policy::Operation;
-use chaperone_protocol::mcp::{self, List, Message, Part, Role};
+use chaperone_protocol::mcp::{self, File, List, Message, Part, Role};
 use chaperone_protocol::splice::Splice;
 
 use super::server::UNREADABLE;
@@ -78,6 +78,7 @@ impl Visit<'_> {
             {
                 strictest.redact = strictest.redact.union(returns.redact);
                 strictest.strip_html |= returns.strip_html;
+                strictest.text_only |= returns.text_only;
                 strictest.max_length =
                     strictest.max_length.into_iter().chain(returns.max_length).min();
             }
@@ -104,8 +105,12 @@ impl Visit<'_> {
                         splice.replace_with_string(node, "");
                     }
                 }
-                Part::Blob => inspection.not_text()?,
-                Part::Media => {}
+                Part::Blob(_) | Part::Media(_) if !inspection.is_wanted() => {}
+                Part::Blob(node) | Part::Media(node) => {
+                    if let Some(edited) = inspect_file(&inspection, *part).await? {
+                        splice.replace_with_string(node, &edited);
+                    }
+                }
             }
         }
         if nodes.is_empty() || !inspection.is_wanted() {
@@ -133,7 +138,16 @@ impl Visit<'_> {
         let may_vouch =
             matches!(source, Source::Call(_)) && message.is_some_and(|it| !mcp::is_failure(it));
         let is_all_trusted = may_vouch && operation.returns.is_all_trusted();
+        let files: Vec<_> = parts.iter().filter_map(|part| file(*part)).collect();
         let (mut output, mut untrusted) = (Vec::new(), Vec::new());
+        for file in &files {
+            match file {
+                File::Text(_, text) if is_all_trusted => output.push(Reading::Text(text)),
+                File::Text(_, text) => untrusted.push(Reading::Text(text)),
+                File::Binary(_) if is_all_trusted => {}
+                File::Binary(_) => untrusted.push(Reading::Unreadable),
+            }
+        }
         let tools = message.into_iter().flat_map(entries).filter(|(list, _)| *list == List::Tools);
         let mut descriptions: Vec<_> = tools.flat_map(|(_, tool)| mcp::description(tool)).collect();
         for part in parts {
@@ -143,8 +157,7 @@ impl Visit<'_> {
                 }
                 (Part::Output(node), _) if may_vouch => output.push(reading(node)),
                 (Part::Other(node), _) if is_all_trusted => output.push(reading(node)),
-                (Part::Media | Part::Blob, _) if is_all_trusted => {}
-                (Part::Media | Part::Blob, _) => untrusted.push(Reading::Unreadable),
+                (Part::Media(_) | Part::Blob(_), _) => {}
                 (Part::Output(node) | Part::Other(node) | Part::Instructions(node), _) => {
                     untrusted.push(reading(node));
                 }
@@ -154,6 +167,32 @@ impl Visit<'_> {
         untrusted.extend(descriptions.into_iter().filter(|node| could_steer(node)).map(reading));
         self.engine.remember_from(self.caller, operation, false, &output).await?;
         self.engine.remember_from(self.caller, operation, true, &untrusted).await
+    }
+}
+
+fn file(part: Part<'_, '_>) -> Option<File> {
+    match part {
+        Part::Blob(node) => Some(File::blob(node)),
+        Part::Media(node) => Some(File::media(node)),
+        _ => None,
+    }
+}
+
+/// Gives the file's new base64, if a filter changed its text.
+async fn inspect_file(
+    inspection: &ResultInspection<'_>,
+    part: Part<'_, '_>,
+) -> Result<Option<String>, Refusal> {
+    match (file(part), part) {
+        (Some(File::Text(charset, text)), _) => {
+            let mut texts = vec![Document::text(text)];
+            inspection.whole(&mut texts).await?;
+            Ok(texts.first().and_then(Document::edited).map(|text| File::encode(charset, text)))
+        }
+        (Some(File::Binary(bytes)), Part::Blob(_)) => {
+            inspection.not_text(&bytes).await.map(|()| None)
+        }
+        _ => inspection.media().map(|()| None),
     }
 }
 

@@ -4,7 +4,6 @@ use bytes::Bytes;
 use chaperone_call::{Call, Refusal, Spend};
 use chaperone_engine::{Caller, Engine, Outcome, Permit, Purpose};
 use chaperone_policy::Usd;
-use chaperone_protocol::coding::Coding;
 use chaperone_protocol::model::{
     AnswerError, Framing, Judge, Meter, Proposal, Route, Rules, read_answer,
 };
@@ -18,7 +17,7 @@ use super::{NOTHING, stream};
 use crate::backend::Answer;
 use crate::exchange::{Exchange, Gathered};
 use crate::failure::Failure;
-use crate::relay::next;
+use crate::relay::{decoded, next};
 
 /// A model request that has been sent.
 pub(super) struct Allowed<'a> {
@@ -97,7 +96,7 @@ impl<'a> Allowed<'a> {
             }
         }
         let sent = sent.into_bytes();
-        let decoded = Coding::of(&head.headers).and_then(|coding| coding.decode(&sent, limit));
+        let decoded = decoded(&head.headers, &sent, limit).await;
         if !head.status.is_success() {
             meter.observe_error(&decoded.unwrap_or_default());
             return Ok(sent);

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use chaperone_call::Refusal;
 use chaperone_detect::document::{self, Document};
-use chaperone_engine::{Caller, Permit, ResultInspection};
+use chaperone_engine::{Caller, ResultInspection};
 use chaperone_policy::Size;
 use chaperone_protocol::rest::{Charset, Cutter, MediaType};
 use chaperone_protocol::sse;
@@ -12,6 +12,7 @@ use http::{HeaderMap, StatusCode};
 use serde_json::json;
 
 use super::next;
+use super::unpack::{Unpacker, decoded};
 use crate::backend::Answer;
 use crate::exchange::{Exchange, Gathered};
 use crate::failure::Failure;
@@ -30,7 +31,8 @@ const OF_THE_BYTES: [&str; 7] = [
 
 pub(super) struct Inspected<'a> {
     pub caller: &'a Caller,
-    pub permit: &'a Permit,
+    /// `None` for an agent that remembers nothing.
+    pub results: Option<Results<'a>>,
     pub inspection: ResultInspection<'a>,
 }
 
@@ -40,12 +42,13 @@ impl Inspected<'_> {
         exchange: &mut Exchange,
         answer: &mut Answer,
         head: Parts,
+        is_stream: bool,
     ) -> Result<(), Failure> {
         if head.status == StatusCode::PARTIAL_CONTENT {
             // An agent could ask for an address a few bytes at a time.
             return Err(self.inspection.withhold_unread("is only a range of the whole").into());
         }
-        match MediaType::of(&head.headers).is_some_and(|media| media.is_stream()) {
+        match is_stream {
             true => self.stream(exchange, answer, head).await,
             false => self.whole(exchange, answer, head).await,
         }
@@ -66,22 +69,29 @@ impl Inspected<'_> {
             }
         }
         let mut body = sent.into_bytes();
-        if let Some(edited) = self.edited(&head.headers, &body).await? {
-            forget_the_bytes(&mut head.headers);
-            body = edited.into();
+        let decoded = decoded(&head.headers, &body, limit).await;
+        let decoded = decoded.map_err(|error| self.inspection.withhold_unread(error))?;
+        let cleared = self.cleared_whole(&head.headers, &decoded).await?;
+        if let Some(results) = &self.results {
+            results.whole(cleared.as_ref().map(|(_, text)| text.as_str())).await?;
         }
-        Results::new(&exchange.engine, self.caller, self.permit, &head).whole(&body).await?;
+        if let Some((charset, text)) = &cleared
+            && let Some(edited) = text.edited()
+        {
+            forget_the_bytes(&mut head.headers);
+            body = charset.write(edited).into();
+        }
         exchange.respond(head, body).await
     }
 
-    async fn edited(&self, headers: &HeaderMap, body: &Bytes) -> Result<Option<Vec<u8>>, Refusal> {
-        let decoded = super::decoded(headers, body, self.limit()).await;
-        let decoded = decoded.map_err(|error| self.inspection.withhold_unread(error))?;
-        let Some((charset, text)) = Charset::read(&decoded) else {
-            self.inspection.not_text()?;
-            // One stray byte must not hide the sentences around it.
-            let text = String::from_utf8_lossy(&decoded).replace('\0', "");
-            return self.inspection.whole(&mut vec![Document::text(text)]).await.map(|()| None);
+    /// The text as the agent may have it. `None` for what is not text, and may pass as it is.
+    async fn cleared_whole<'b>(
+        &self,
+        headers: &HeaderMap,
+        decoded: &'b [u8],
+    ) -> Result<Option<(Charset, Document<'b>)>, Refusal> {
+        let Some((charset, text)) = Charset::read(decoded) else {
+            return self.inspection.not_text(decoded).await.map(|()| None);
         };
         // A lenient parser would undo escapes which, read as plain text, hide what they spell.
         let claims_json = MediaType::of(headers).is_some_and(|media| media.is_json());
@@ -91,7 +101,7 @@ impl Inspected<'_> {
         let is_number = claims_json && serde_json::from_str::<serde_json::Number>(&text).is_ok();
         let mut texts = vec![if is_number { Document::json(text) } else { Document::text(text) }];
         self.inspection.whole(&mut texts).await?;
-        Ok(texts.first().and_then(Document::edited).map(|text| charset.write(text)))
+        Ok(texts.pop().map(|text| (charset, text)))
     }
 
     async fn stream(
@@ -100,15 +110,14 @@ impl Inspected<'_> {
         answer: &mut Answer,
         mut head: Parts,
     ) -> Result<(), Failure> {
-        let cutter = Cutter::new(&head.headers, self.limit());
-        let mut cutter = cutter.map_err(|error| self.inspection.withhold_unread(error))?;
+        let unpacker = Unpacker::new(&head.headers, self.limit());
+        let mut unpacker = unpacker.map_err(|error| self.inspection.withhold_unread(error))?;
+        let mut cutter = Cutter::new(&head.headers, self.limit());
         forget_the_bytes(&mut head.headers);
-        let engine = exchange.engine.clone();
-        let mut results = Results::new(&engine, self.caller, self.permit, &head);
         exchange.begin(head).await?;
         loop {
             let piece = next(exchange, self.caller, answer).await?;
-            let cleared = match self.cleared(&mut cutter, piece.as_deref()).await {
+            let cleared = match self.cleared(&mut unpacker, &mut cutter, piece.as_ref()).await {
                 Ok(cleared) => cleared,
                 Err(refusal) if cutter.has_events() => {
                     exchange.write(error_event(&refusal)).await?;
@@ -116,23 +125,30 @@ impl Inspected<'_> {
                 }
                 Err(refusal) => return Err(refusal.into()),
             };
+            if let Some(results) = &mut self.results
+                && (!cleared.is_empty() || piece.is_none())
+            {
+                results.piece(&cleared, piece.is_none()).await?;
+            }
             if !cleared.is_empty() {
-                results.piece(&cleared).await?;
                 exchange.write(cleared.into()).await?;
             }
             if piece.is_none() {
-                return Ok(results.end().await?);
+                return Ok(());
             }
         }
     }
 
     async fn cleared(
         &mut self,
+        unpacker: &mut Unpacker,
         cutter: &mut Cutter,
-        piece: Option<&[u8]>,
+        piece: Option<&Bytes>,
     ) -> Result<Vec<u8>, Refusal> {
-        let mut batch =
-            cutter.push(piece).map_err(|error| self.inspection.withhold_unread(error))?;
+        let unpacked = unpacker.push(piece).await;
+        let unpacked = unpacked.map_err(|error| self.inspection.withhold_unread(error))?;
+        let batch = cutter.push(&unpacked, piece.is_none());
+        let mut batch = batch.map_err(|error| self.inspection.withhold_unread(error))?;
         self.inspection.more(&mut batch.texts).await?;
         Ok(batch.into_bytes())
     }
@@ -149,9 +165,7 @@ fn forget_the_bytes(headers: &mut HeaderMap) {
 }
 
 fn error_event(refusal: &Refusal) -> Bytes {
-    let error =
-        json!({"type": "chaperone_refused", "code": refusal.control, "message": refusal.reason});
-    let mut event = Vec::new();
-    sse::write(&mut event, Some("error"), None, json!({"error": error}).to_string().as_bytes());
+    let (mut event, data) = (Vec::new(), json!({"error": refusal.error()}).to_string());
+    sse::write(&mut event, Some("error"), None, data.as_bytes());
     event.into()
 }

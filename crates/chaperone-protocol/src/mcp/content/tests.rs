@@ -14,7 +14,7 @@ fn shown(text: &str) -> Vec<String> {
         Part::Output(node) => format!("output {}", raw(node)),
         Part::Other(node) => format!("other {}", raw(node)),
         Part::Instructions(node) => format!("instructions {}", raw(node)),
-        Part::Media | Part::Blob => "binary".into(),
+        Part::Media(_) | Part::Blob(_) => "binary".into(),
     };
     parts(&message).into_iter().map(show).collect()
 }

@@ -11,10 +11,10 @@ const LINES: &str = "application/x-ndjson";
 
 fn redacted(media: &str, stream: &str, size: usize) -> Result<String, Unreadable> {
     let headers = HeaderMap::from_iter([(CONTENT_TYPE, media.parse().unwrap())]);
-    let (mut cutter, mut out) = (Cutter::new(&headers, Size(200))?, Vec::new());
+    let (mut cutter, mut out) = (Cutter::new(&headers, Size(200)), Vec::new());
     let mut redactor = Redactor::built_in([Kind::Email].into_iter().collect());
     for piece in stream.as_bytes().chunks(size).map(Some).chain([None]) {
-        let mut batch = cutter.push(piece)?;
+        let mut batch = cutter.push(piece.unwrap_or_default(), piece.is_none())?;
         batch.texts.iter_mut().for_each(|text| redactor.redact(text));
         out.extend(batch.into_bytes());
     }
