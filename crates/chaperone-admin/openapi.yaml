@@ -83,7 +83,8 @@ components:
         session: *text
         operation: *text
         method: *text
-        params: {type: object, description: Not redacted. An agent wrote it.}
+        params: {type: object, description: An agent wrote it. It is exact unless `redacted` is set.}
+        redacted: {type: boolean, description: "Set for a viewer, who gets no more of the params than the audit log has"}
         held_by: *control
         reason: *text
         untraced: *untraced
@@ -104,7 +105,9 @@ components:
         restart_needed: *texts
     User:
       type: [object, "null"]
-      properties: {user_id: *text, name: *text, roles: *texts, owner: *maybeText, created_at: *time, created_by: *text}
+      properties: {user_id: *text, name: *text, roles: *texts, owner: *maybeText, created_at: *time, created_by: *text,
+        rate: &rates {type: [string, array], items: *text, examples: [10/1m]},
+        budget: &budget {type: object, properties: {tokens: *rates, usd: *rates, per_user: {type: object, properties: {tokens: *rates, usd: *rates}}}}}
     Agent:
       type: object
       properties:
@@ -355,7 +358,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: object, required: [agent_id, operation], properties: {agent_id: *text, operation: *text, params: *object, method: *text, session: *text}}
+            schema: {type: object, required: [agent_id, operation], properties: {agent_id: *text, operation: *text, params: *object, method: *text, session: *text, user_prompt: *text}}
       responses:
         "200":
           description: The verdict
@@ -411,7 +414,7 @@ paths:
       summary: Make an agent with some of the policy's roles
       requestBody:
         required: true
-        content: {application/json: {schema: {type: object, required: [name], properties: {by: *by, name: *text, roles: *texts, owner: *text}}}}
+        content: {application/json: {schema: {type: object, required: [name], properties: {by: *by, name: *text, roles: *texts, owner: *text, rate: *rates, budget: *budget}}}}
       responses:
         "200":
           description: The user, and its key, which is shown only here

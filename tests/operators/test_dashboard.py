@@ -116,6 +116,7 @@ def test_the_timeline_draws_a_line_from_the_result_to_the_field(proxy, page):
         assert box["y"] < line[edge] < box["y"] + box["height"]
     expect(page.locator(".source")).to_contain_text("api.ticket")
     expect(page.get_by_role("button", name="Approve")).to_have_count(0)
+    expect(page.locator("main")).not_to_contain_text(PLANTED)
     expect(page.get_by_role("button", name="Freeze")).to_have_count(0)
 
 
@@ -176,7 +177,7 @@ def test_an_agent_is_made_frozen_and_unfrozen(proxy, page):
     press(page, "New agent")
     page.get_by_label("Name").fill("Night shift")
     page.get_by_label("reader").check()
-    press(page, "Make it")
+    press(page, "Create")
     key = page.get_by_label("The key").input_value()
     allowed(proxy.get("/tickets/1", key=key))
     page.keyboard.press("Escape")

@@ -7,7 +7,7 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from tests.harness import allowed, key_of
-from tests.operators.shop import CONFIG, POLICY, ask, hold_a_payment, read
+from tests.operators.shop import CONFIG, PLANTED, POLICY, ask, hold_a_payment, read
 
 RANK = {"viewer": 0, "approver": 1, "admin": 2}
 ELSEWHERE = {"Origin": "https://ops.example.com"}
@@ -55,6 +55,15 @@ def fits(description, path, answer):
     content = description["paths"][path]["get"]["responses"]["200"]["content"]
     schema = content["application/json"]["schema"] | {"components": description["components"]}
     Draft202012Validator(schema).validate(answer)
+
+
+def test_only_one_who_may_decide_sees_the_values_of_a_held_call(proxy):
+    approval = f"/admin/approvals/{hold_a_payment(proxy)}"
+    for path in [approval, "/admin/approvals", "/admin/timeline?agent_id=bot&session=inbox"]:
+        assert PLANTED in allowed(ask(proxy, "april", "GET", path)).text
+        assert PLANTED not in allowed(ask(proxy, "vera", "GET", path)).text
+    shown = ask(proxy, "vera", "GET", approval).json()
+    assert (shown["params"], shown["redacted"]) == ({"iban": "[22 bytes]", "amount": 400}, True)
 
 
 def test_a_change_is_recorded_under_the_name_of_its_token(proxy):

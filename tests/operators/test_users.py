@@ -1,13 +1,11 @@
 """Agents that are made at run time."""
 
-import pytest
-
 from tests.harness import allowed, refused, wait_until
 from tests.operators.shop import POLICY, hold_a_payment, read
 
 
-def add(proxy, *roles):
-    body = {"name": "Night Shift", "roles": roles}
+def add(proxy, *roles, **limits):
+    body = {"name": "Night Shift", "roles": roles, **limits}
     return allowed(proxy.admin("POST", "/admin/users", json=body)).json()
 
 
@@ -64,9 +62,27 @@ def test_a_user_that_one_node_made_works_on_the_other(chaperone, redis):
     wait_until(lambda: first.get("/tickets/1", key=user["api_key"]).status_code == 401)
 
 
-@pytest.mark.parametrize(
-    "body", [{}, {"name": " "}, {"name": "a", "roles": ["boss"]}, {"name": "a", "rate": "1/1s"}]
-)
-def test_a_bad_request_makes_no_user(proxy, body):
-    assert proxy.admin("POST", "/admin/users", json=body).status_code == 400
+def test_a_user_keeps_its_own_rate_and_budget_through_a_crash(chaperone, store):
+    proxy = chaperone(POLICY.replace("rate: 1/1h, ", "").replace("[api.ticket]", '["api.*"]'))
+    key = add(proxy, "reader", rate="2/1h", budget={"usd": ["0.30/1d"]})["api_key"]
+    proxy.crash()
+    allowed(proxy.start().post("/exports", json={}, key=key))
+    refused(proxy.post("/exports", json={}, key=key), 429, "budget")
+    allowed(proxy.get("/tickets/1", key=key))
+    refused(proxy.get("/tickets/1", key=key), 429, "rate_limiting", "2/1h")
+    (listed,) = read(proxy, "/admin/users")["users"]
+    assert (listed["rate"], listed["budget"]) == ("2/1h", {"usd": ["0.30/1d"]})
+
+
+def test_a_bad_request_makes_no_user(proxy):
+    for fields in [
+        {"name": None},
+        {"name": " "},
+        {"roles": ["boss"]},
+        {"rates": "1/1s"},
+        {"rate": "often"},
+        {"rate": [f"1/{seconds}s" for seconds in range(1, 18)]},
+        {"budget": {"euros": "5/1d"}},
+    ]:
+        assert proxy.admin("POST", "/admin/users", json={"name": "a"} | fields).status_code == 400
     assert read(proxy, "/admin/users")["users"] == []

@@ -53,6 +53,7 @@
  * @property {string} operation
  * @property {string} method
  * @property {JsonText} params
+ * @property {boolean} [redacted]
  * @property {string} held_by
  * @property {string} reason
  * @property {Untraced[]} untraced

@@ -5,14 +5,15 @@ mod webhook;
 
 use std::time::Duration;
 
-use chaperone_call::{ApprovalNotice, Control, Refusal, Timestamp};
+use chaperone_call::{ApprovalNotice, Control, Refusal, Timestamp, Value, json};
+use chaperone_policy::Guards;
 use chaperone_store::{Record, StoreError};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use serde_json::value::RawValue;
 
 use crate::case::Untraced;
 use crate::engine::store_down;
+use crate::record::redacted::Redacted;
 use crate::{Caller, Engine, Operator, SteeringError};
 pub(crate) use webhook::Webhooks;
 
@@ -34,6 +35,9 @@ pub struct Approval {
     pub method: String,
     /// Whole and unredacted: the person must see the exact call.
     pub params: Box<RawValue>,
+    /// Set only on a copy for one who may not decide on it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub redacted: bool,
     pub held_by: Control,
     pub reason: String,
     pub untraced: Vec<Untraced>,
@@ -72,6 +76,16 @@ impl Approval {
     pub fn notice(&self, base_path: &str) -> ApprovalNotice {
         let url = format!("{base_path}/gateway/approvals/{}", self.id);
         ApprovalNotice { id: self.id.clone(), status: self.status.name(), url }
+    }
+
+    /// With no more of the params than the audit log has.
+    pub fn without_values(self) -> Self {
+        let params = match json::parse(self.params.get().as_bytes()).map(|node| node.to_value()) {
+            Ok(Value::Object(params)) => params,
+            _ => Default::default(),
+        };
+        let shown = serde_json::value::to_raw_value(&Redacted::params(&params, &Guards::default()));
+        Self { params: shown.unwrap_or_default(), redacted: true, ..self }
     }
 
     pub(crate) fn lifetime(&self) -> Duration {
@@ -142,7 +156,7 @@ impl Engine {
         }
         self.release_pending(&approval).await;
         self.monitoring.metrics.count_approval(status.name());
-        let details = json!({
+        let details = serde_json::json!({
             "approval_id": id,
             "agent_id": approval.agent_id,
             "operation": approval.operation,

@@ -53,9 +53,9 @@ impl Engine {
         schema::check(case)?;
         identity::check(self, case)?;
         guards::check(case)?;
-        content::preview(self, case).await?;
+        content::check(self, case).await?;
         taint::check(self, case).await?;
-        risk::preview(case)?;
+        risk::preview(self, case).await?;
         approval::find_holds(self, case).await?;
         if !case.holds.is_empty() {
             return Ok(());

@@ -96,7 +96,7 @@ impl Engine {
         caller: &Caller,
         said: &[Said],
     ) -> Result<(), Refusal> {
-        if !caller.agent.remembers {
+        if !caller.agent.remembers || caller.is_dry_run {
             return Ok(());
         }
         let heard = said.iter().flat_map(|piece| match piece {

@@ -1,7 +1,7 @@
 //! Why-logs: each decision and each result, in the audit log.
 
 mod decision;
-mod redacted;
+pub(crate) mod redacted;
 mod result;
 
 use chaperone_audit::{AuditError, Kind, Receipt};

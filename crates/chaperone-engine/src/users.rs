@@ -1,13 +1,16 @@
 //! Users: agents that are made at run time, and get their grants from the policy's roles.
 
+mod limits;
+
 use std::sync::Arc;
 
 use chaperone_call::Timestamp;
 use chaperone_policy::{Agent, Config};
 use chaperone_store::{Freeze, User};
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Map, Value, json};
 
+use self::limits::Limits;
 use crate::{Engine, Operator, SteeringError, ids};
 
 const MAX_NAME_CHARS: usize = 128;
@@ -29,8 +32,11 @@ impl Engine {
     pub fn agent(&self, config: &Config, id: &str) -> Option<Arc<Agent>> {
         config.policy.agent(id).cloned().or_else(|| {
             let roster = self.store.roster().ok()?;
-            let User { user_id, roles, owner, .. } = roster.get(id)?;
-            Some(Arc::new(config.policy.agent_with_roles(user_id, roles, owner.clone())))
+            let User { user_id, roles, owner, limits, .. } = roster.get(id)?;
+            let mut agent = config.policy.agent_with_roles(user_id, roles, owner.clone());
+            // One whose limits cannot be read is not let in without them.
+            Limits::read(limits).ok()?.put_on(&mut agent);
+            Some(Arc::new(agent))
         })
     }
 
@@ -49,11 +55,13 @@ impl Engine {
         name: String,
         mut roles: Vec<String>,
         owner: Option<String>,
+        limits: Map<String, Value>,
     ) -> Result<NewUser, SteeringError> {
         if ![&name].into_iter().chain(&owner).all(|text| is_name(text)) {
             let form = format!("`name` and `owner` are 1 to {MAX_NAME_CHARS} printable characters");
             return Err(SteeringError::Invalid(form));
         }
+        Limits::read(&limits).map_err(SteeringError::Invalid)?;
         roles.sort();
         roles.dedup();
         let config = self.config();
@@ -62,10 +70,12 @@ impl Engine {
             return Err(SteeringError::Invalid(format!("the policy has no role {role}")));
         }
         let (user_id, created_at) = (id_for(&name), self.clock.now());
-        let user = User { user_id, name, roles, owner, created_at, created_by: by.name.clone() };
+        let created_by = by.name.clone();
+        let user = User { user_id, name, roles, owner, limits, created_at, created_by };
         self.store.enter(user.clone()).await?;
-        let User { user_id, name, roles, .. } = user;
-        self.record_change(by, "user.add", json!({"agent_id": user_id, "roles": roles})).await;
+        let User { user_id, name, roles, limits, .. } = user;
+        let details = json!({"agent_id": user_id, "roles": roles, "limits": limits});
+        self.record_change(by, "user.add", details).await;
         let key = self.issue_key(by, &user_id, None).await?;
         Ok(NewUser { user_id, name, roles, api_key: key.key, key_id: key.key_id, created_at })
     }

@@ -135,15 +135,22 @@ async function addUser() {
   /** @type {{roles: string[]}} */
   const { roles } = await get("admin/policy");
   const name = h("input", { required: true, maxlength: 128 });
+  const [rate, tokens, usd] = ["100/1m", "9000/1h", "5/1d"].map((placeholder) =>
+    h("input", { class: "mono", placeholder }));
   const boxes = roles.map((role) => h("input", { type: "checkbox", value: role }));
-  confirm("New agent", "primary", "Make it", [
+  confirm("New agent", "primary", "Create", [
     field("Name", name),
     h("fieldset", "actions", h("legend", {}, "Roles"),
       boxes.map((box) => h("label", "chip", box, box.value)),
       !roles.length && h("span", "muted", "The policy has none, so it would get no grants.")),
+    h("fieldset", "limits", h("legend", {}, "Limits, each optional"),
+      field("Calls", rate), field("Tokens", tokens), field("US dollars", usd)),
   ], async () => {
     const chosen = boxes.filter((box) => box.checked).map((box) => box.value);
-    const user = await change("POST", "admin/users", { name: name.value, roles: chosen });
+    const typed = (/** @type {HTMLInputElement} */ input) => input.value.trim() || undefined;
+    const budget = typed(tokens) || typed(usd) ? { tokens: typed(tokens), usd: typed(usd) } : null;
+    const body = { name: name.value, roles: chosen, rate: typed(rate), budget };
+    const user = await change("POST", "admin/users", body);
     // After this dialog has closed and given the focus back.
     setTimeout(() => showKey(user.user_id, user.api_key));
   });

@@ -58,8 +58,10 @@ function exactCall(approval, page) {
     h("h2", "asks", `${agent_id} asks to call `, code(operation)),
     notice("held", h("strong", {}, title(held_by), ": "), reason,
       h("a", { class: "more", href: sessionRoute(approval) }, way, icon("arrow"))),
-    h("section", {}, h("h3", {}, "The exact call", method && h("span", "method", method)),
+    h("section", {}, h("h3", {}, approval.redacted ? "The call" : "The exact call",
+      method && h("span", "method", method)),
       jsonBlock(params, untraced.map(({ field }) => field))),
+    approval.redacted && h("small", "muted", "Only an approver or an admin sees the values."),
     lookalikeWarning(approval),
     facts({
       Owner: approval.owner,

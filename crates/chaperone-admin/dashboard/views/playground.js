@@ -34,7 +34,8 @@ function trial(agent, agents, { operations }) {
   const operation = h("input", { class: "mono", list: "operations", required: true });
   const names = h("datalist", { id: "operations" }, operations.map(({ name }) =>
     h("option", { value: name })));
-  const params = h("textarea", { class: "mono", rows: 7, spellcheck: "false" });
+  const params = h("textarea", { class: "mono", rows: 5, spellcheck: "false" });
+  const prompt = h("input", { placeholder: "Optional" });
   const session = h("select");
   const verdict = h("div", { class: "card stack", "aria-live": "polite" }, empty("playground",
     "No verdict yet", "Fill in a call to see what each control makes of it."));
@@ -63,7 +64,8 @@ function trial(agent, agents, { operations }) {
     try {
       const text = params.value.trim() || "{}";
       JSON.parse(text);
-      const call = { agent_id: agent.value, operation: operation.value, session: session.value };
+      const call = { agent_id: agent.value, operation: operation.value, session: session.value,
+        user_prompt: prompt.value };
       // The params go as they were typed, so that no number in them is rounded.
       const body = `${JSON.stringify(call).slice(0, -1)},"params":${text}}`;
       fill(verdict, explained(await change("POST", "admin/dry-run", body)));
@@ -77,6 +79,7 @@ function trial(agent, agents, { operations }) {
     field("Agent", agent),
     field("Operation", operation), names,
     field("Params", params, "Those of the path, the query and the body, as one object"),
+    field("What the user asked", prompt, "It is read for an injection"),
     field("Session", session, "Values are traced against what this session has read"),
     h("button", "primary", "Check the call")), verdict);
 }
@@ -103,7 +106,7 @@ function explained(verdict) {
     controlList(controls, outcome),
     rule?.file ? h("p", "muted", verdict.allowed ? "Granted at " : "Decided at ", ruleLink(rule))
       : null,
-    h("small", "muted", "Injection detectors, moderation and the agent's recent behaviour are ",
-      "left out, so the real call may still be stopped by them."),
+    h("small", "muted", "Outside services, such as moderation and the judge, are not asked, ",
+      "so they may still stop the real call."),
   ];
 }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::State;
 use axum::routing::{get, post};
+use axum::{Extension, Json};
 use chaperone_engine::{Approval, ApprovalStatus, SteeringError};
+use chaperone_policy::OperatorRole;
 use serde::{Deserialize, Serialize};
 
 use super::Routes;
 use crate::Admin;
+use crate::auth::Identity;
 use crate::error::Answer;
 use crate::input::{Change, Filter, Id, Why};
 
@@ -37,7 +39,16 @@ struct Listed {
     total: usize,
 }
 
-async fn list(State(admin): State<Arc<Admin>>, Filter(wanted): Filter<Wanted>) -> Answer<Listed> {
+/// Only one who may decide on a call needs its exact params.
+pub(super) fn shown_to(reader: &Identity, approval: Approval) -> Approval {
+    if reader.role < OperatorRole::Approver { approval.without_values() } else { approval }
+}
+
+async fn list(
+    State(admin): State<Arc<Admin>>,
+    Extension(reader): Extension<Identity>,
+    Filter(wanted): Filter<Wanted>,
+) -> Answer<Listed> {
     let mut approvals = admin.engine.approvals().await?;
     approvals.retain(|approval| {
         wanted.status.is_none_or(|status| status == approval.status)
@@ -45,13 +56,18 @@ async fn list(State(admin): State<Arc<Admin>>, Filter(wanted): Filter<Wanted>) -
     });
     approvals.sort_by_key(|approval| approval.status != ApprovalStatus::Pending);
     let total = approvals.len();
-    approvals.truncate(wanted.limit.unwrap_or(DEFAULT_LIMIT));
+    let listed = approvals.into_iter().take(wanted.limit.unwrap_or(DEFAULT_LIMIT));
+    let approvals = listed.map(|approval| shown_to(&reader, approval)).collect();
     Ok(Json(Listed { approvals, total }))
 }
 
-async fn show(State(admin): State<Arc<Admin>>, Id(id): Id) -> Answer<Approval> {
+async fn show(
+    State(admin): State<Arc<Admin>>,
+    Extension(reader): Extension<Identity>,
+    Id(id): Id,
+) -> Answer<Approval> {
     let unknown = || SteeringError::Unknown("approval", "with that id".into());
-    Ok(Json(admin.engine.approval(&id).await?.ok_or_else(unknown)?))
+    Ok(Json(shown_to(&reader, admin.engine.approval(&id).await?.ok_or_else(unknown)?)))
 }
 
 async fn approve(

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::{Request, State};
 use axum::routing::{get, post};
-use chaperone_call::{Call, Params, Value, json};
+use chaperone_call::{Call, Params, Said, Value, json};
 use chaperone_engine::DryRun;
-use chaperone_policy::Operation;
+use chaperone_policy::{Config, Operation};
+use chaperone_protocol::model::{self, Provider, Route};
 use serde::Deserialize;
 use serde_json::json;
 use serde_json::value::RawValue;
@@ -56,18 +57,25 @@ struct Trial {
     /// Raw, so that it is read just as an agent's would be.
     params: Option<Box<RawValue>>,
     session: Option<String>,
+    user_prompt: Option<String>,
 }
 
 async fn dry_run(State(admin): State<Arc<Admin>>, request: Request) -> Answer<DryRun> {
     let trial: Trial = serde_json::from_slice(&read_body(request).await?).map_err(|_| {
         ApiError::invalid(
-            "expected `agent_id`, `operation`, and any of `params`, `method`, `session`",
+            "expected `agent_id`, `operation`, and any of `params`, `method`, `session`, `user_prompt`",
         )
     })?;
     let agent = admin.engine.named_agent(&trial.agent_id).await?;
     let asked = trial.method.map(|method| method.to_ascii_uppercase());
     let operation = admin.engine.config().operation(&trial.operation);
+    let sent = trial.params.as_deref();
+    let mut said = sent
+        .and_then(|raw| conversation(&admin.engine.config(), &trial.operation, raw))
+        .unwrap_or_default();
+    said.extend(trial.user_prompt.filter(|prompt| !prompt.is_empty()).map(Said::User));
     let call = Call {
+        said,
         method: operation.as_ref().map_or("", |own| own.usual_method(asked.as_deref())).into(),
         params: trial
             .params
@@ -77,6 +85,14 @@ async fn dry_run(State(admin): State<Arc<Admin>>, request: Request) -> Answer<Dr
     };
     let session = trial.session.filter(|session| !session.is_empty());
     Ok(Json(admin.engine.dry_run(agent, session, call).await))
+}
+
+/// What the params of a request to a model say, for the detectors.
+fn conversation(config: &Config, operation: &str, raw: &RawValue) -> Option<Vec<Said>> {
+    let (upstream, own) = operation.split_once('.')?;
+    let provider = Provider::of(config.settings.upstream(upstream)?.protocol)?;
+    let route = Route::of_conversation(provider, own)?;
+    Some(model::Request::read(&route, "", raw.get().as_bytes()).ok()?.said())
 }
 
 fn params(raw: &RawValue, operation: Option<&Operation>) -> Result<Params, ApiError> {

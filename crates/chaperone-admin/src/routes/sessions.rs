@@ -5,9 +5,9 @@ use std::convert::Infallible;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::State;
 use axum::routing::get;
+use axum::{Extension, Json};
 use chaperone_audit::Stored;
 use chaperone_call::{FieldPath, Found, Timestamp, Value, json};
 use chaperone_engine::Approval;
@@ -15,7 +15,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::Routes;
+use super::approvals::shown_to;
 use crate::Admin;
+use crate::auth::Identity;
 use crate::error::Answer;
 use crate::input::Filter;
 use crate::search::{Fields, MAX_READ_BYTES, Outcome, Search, Untraced};
@@ -148,6 +150,7 @@ struct Gathered {
 
 async fn timeline(
     State(admin): State<Arc<Admin>>,
+    Extension(reader): Extension<Identity>,
     Filter(named): Filter<Named>,
 ) -> Answer<Timeline> {
     let (agent_id, session) = (Some(named.agent_id), Some(named.session));
@@ -161,7 +164,7 @@ async fn timeline(
         // The log is worth showing even while the store is down.
         if approvals.len() < MAX_APPROVALS && !approvals.contains_key(id) {
             let Ok(approval) = admin.engine.approval(id).await else { break };
-            approvals.extend(approval.map(|approval| (id.clone(), approval)));
+            approvals.extend(approval.map(|approval| (id.clone(), shown_to(&reader, approval))));
         }
     }
     calls.reverse();
@@ -200,6 +203,7 @@ fn paths_to(
     approvals: &BTreeMap<String, Approval>,
 ) -> Vec<ValuePath> {
     let approval = user.approval_id.as_ref().and_then(|id| approvals.get(id));
+    let approval = approval.filter(|approval| !approval.redacted);
     let path = |Untraced { field, source }: &Untraced| {
         // A source reads `what (request id)`.
         let parts = source.as_ref().and_then(|source| source.strip_suffix(')')?.rsplit_once(" ("));

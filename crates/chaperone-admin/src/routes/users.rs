@@ -7,7 +7,7 @@ use axum::extract::State;
 use axum::routing::{delete, get};
 use chaperone_engine::NewUser;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Routes;
 use crate::Admin;
@@ -28,10 +28,14 @@ struct Add {
     #[serde(default)]
     roles: Vec<String>,
     owner: Option<String>,
+    rate: Option<Value>,
+    budget: Option<Value>,
 }
 
 async fn add(State(admin): State<Arc<Admin>>, Change(by, user): Change<Add>) -> Answer<NewUser> {
-    Ok(Json(admin.engine.add_user(&by, user.name, user.roles, user.owner).await?))
+    let limits = [("rate", user.rate), ("budget", user.budget)].into_iter();
+    let limits = limits.filter_map(|(name, limit)| Some((name.into(), limit?))).collect();
+    Ok(Json(admin.engine.add_user(&by, user.name, user.roles, user.owner, limits).await?))
 }
 
 async fn list(State(admin): State<Arc<Admin>>) -> Answer {

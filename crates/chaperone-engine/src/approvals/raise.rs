@@ -71,6 +71,7 @@ impl Engine {
             operation: case.operation.shown_name().into(),
             method: case.call.method.clone(),
             params,
+            redacted: false,
             held_by: held.control,
             reason: held.reason,
             untraced: case.untraced.clone(),

@@ -68,6 +68,14 @@ impl Engine {
         found.and(lingering)
     }
 
+    /// Only those that still count. It teaches the baseline nothing.
+    pub(crate) fn lingering_anomalies(&self, agent: &Agent, rules: &AnomalyRules) -> Anomalies {
+        let now = self.clock.now();
+        let known = self.baselines.shard(&agent.id).load();
+        let found = known.get(&agent.id).map(|baseline| baseline.lock().lingering(now));
+        unignored(found.unwrap_or_default(), rules)
+    }
+
     /// An error says nothing of how large results usually are.
     pub(crate) fn watch_result(
         &self,

@@ -19,13 +19,15 @@ struct Text<'a> {
 }
 
 /// What stays on this machine is checked first, so that no service gets what a rule keeps in.
+///
+/// A dry run asks no service: that would send text out, and cost money at a viewer's word.
 pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
     let (caller, texts) = (case.caller, texts(case));
     sensitivity::check(engine, case).await?;
     let sent = data_loss::check(engine, case).await?;
     if !texts.is_empty() {
         let flagged = Box::pin(injection(engine, caller, &texts)).await?;
-        for moderator in caller.agent.moderation.iter() {
+        for moderator in caller.agent.moderation.iter().filter(|_| !caller.is_dry_run) {
             Box::pin(harm(engine, caller, *moderator, &texts)).await?;
         }
         let details =
@@ -35,16 +37,6 @@ pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Re
         case.checks.pass(Control::ContentInspection, "nothing was found");
     }
     case.sent = sent.unwrap_or_default();
-    Ok(())
-}
-
-/// For a dry run: only the rules on what is sent, as the detectors may ask a service.
-pub(crate) async fn preview(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
-    sensitivity::check(engine, case).await?;
-    if let Some(sent) = data_loss::check(engine, case).await? {
-        case.checks.pass(Control::ContentInspection, "nothing was found");
-        case.sent = sent;
-    }
     Ok(())
 }
 

@@ -41,11 +41,7 @@ pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Re
         bytes: size(&case.call.params),
     };
     case.risk.anomalies = engine.watch_call(caller, seen);
-    let mut score = RiskScore::default();
-    let rules = rules::matching(case, risk).map(|(_, adds)| adds).sum();
-    score.add(Signal::Rules, rules, risk.weight(Signal::Rules));
-    let behaviour = case.risk.anomalies.iter().map(gravity).sum();
-    score.add(Signal::Behaviour, behaviour, risk.weight(Signal::Behaviour));
+    let mut score = first_signals(case, risk);
     let mut failure = None;
     if risk.judge.is_some() || caller.config().settings.local_models.similarity.is_some() {
         // Boxed, so that the many calls which ask no model carry none of this state.
@@ -55,7 +51,11 @@ pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Re
 
     let band = risk.band(score.score());
     if let Some(band) = band {
-        report(engine, case, risk, &score, band);
+        let explanation = explanation(case, risk, &score, band);
+        if band.alert {
+            alert(engine, case, "high_risk", &explanation);
+        }
+        case.risk.explanation = Some(explanation);
     }
     let details = match (risk.mode, failure) {
         (RiskMode::Enforce, Some(failure)) => return Err(refusal(risk, failure)),
@@ -74,6 +74,16 @@ pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
     }
 }
 
+/// The signals that need no model.
+fn first_signals(case: &Case<'_>, risk: &Risk) -> RiskScore {
+    let mut score = RiskScore::default();
+    let rules = rules::matching(case, risk).map(|(_, adds)| adds).sum();
+    score.add(Signal::Rules, rules, risk.weight(Signal::Rules));
+    let behaviour = case.risk.anomalies.iter().map(gravity).sum();
+    score.add(Signal::Behaviour, behaviour, risk.weight(Signal::Behaviour));
+    score
+}
+
 /// Adds the signals that a model gives. If one of them fails, says why.
 async fn ask_models(
     engine: &Engine,
@@ -81,17 +91,7 @@ async fn ask_models(
     risk: &Risk,
     score: &mut RiskScore,
 ) -> Option<String> {
-    let (config, mut failure) = (case.caller.config(), None);
-    let weight = risk.weight(Signal::Similarity);
-    if let Some(model) = config.settings.local_models.similarity.as_ref().filter(|_| weight > 0.0) {
-        match similarity::ask(model, case).await {
-            Ok((value, intent)) => {
-                score.add(Signal::Similarity, value, weight);
-                case.risk.intent = Some(intent);
-            }
-            Err(error) => failure = Some(format!("the similarity model {error}")),
-        }
-    }
+    let mut failure = add_similarity(case, risk, score).await.err();
     let weight = risk.weight(Signal::Judge);
     if let Some(judge) = risk.judge.as_ref().filter(|own| weight > 0.0 && judge::hears(own, case)) {
         match judge::ask(engine, case, judge).await {
@@ -99,12 +99,31 @@ async fn ask_models(
             Err(error) => failure = Some(format!("the judge {error}")),
         }
     }
-    let reason = format!("the risk could not be scored: {}", failure?);
+    let reason = unscored(&failure?);
     alert(engine, case, "risk_unscored", &reason);
     Some(reason)
 }
 
-fn report(engine: &Engine, case: &mut Case<'_>, risk: &Risk, score: &RiskScore, band: &Band) {
+async fn add_similarity(
+    case: &mut Case<'_>,
+    risk: &Risk,
+    score: &mut RiskScore,
+) -> Result<(), String> {
+    let (config, weight) = (case.caller.config(), risk.weight(Signal::Similarity));
+    if let Some(model) = config.settings.local_models.similarity.as_ref().filter(|_| weight > 0.0) {
+        let nearest = similarity::ask(model, case).await;
+        let (value, intent) = nearest.map_err(|error| format!("the similarity model {error}"))?;
+        score.add(Signal::Similarity, value, weight);
+        case.risk.intent = Some(intent);
+    }
+    Ok(())
+}
+
+fn unscored(cause: &str) -> String {
+    format!("the risk could not be scored: {cause}")
+}
+
+fn explanation(case: &Case<'_>, risk: &Risk, score: &RiskScore, band: &Band) -> String {
     let parts = score.shares().filter(|(_, part)| part.share > 0.0).map(|(signal, part)| {
         let causes: Vec<_> = match signal {
             Signal::Rules => rules::matching(case, risk).map(|(name, _)| name).collect(),
@@ -116,12 +135,7 @@ fn report(engine: &Engine, case: &mut Case<'_>, risk: &Risk, score: &RiskScore, 
         format!("{} {}{colon}{}", signal.name(), part.share, causes.join(", "))
     });
     let parts = parts.collect::<Vec<_>>().join("; ");
-    let explanation =
-        format!("the risk score is {}, at or above {} ({parts})", score.score(), band.from.0);
-    if band.alert {
-        alert(engine, case, "high_risk", &explanation);
-    }
-    case.risk.explanation = Some(explanation);
+    format!("the risk score is {}, at or above {} ({parts})", score.score(), band.from.0)
 }
 
 fn enforce(
@@ -137,11 +151,7 @@ fn enforce(
         }
         baseline.throttle.filter(|(_, until)| now < *until).map(|(rate, _)| rate)
     });
-    let is_refused = |anomaly: &Anomaly| risk.anomalies.refuse.contains(anomaly);
-    if let Some(anomaly) = case.risk.anomalies.iter().find(is_refused) {
-        let reason = format!("{} has left its baseline: {}", agent.id, anomaly.name());
-        return Err(refusal(risk, reason));
-    }
+    check_anomalies(case, risk)?;
     let explained = || refusal(risk, case.risk.explanation.clone().unwrap_or_default());
     match band.map(|band| band.action) {
         None => Ok("the score is low"),
@@ -153,6 +163,16 @@ fn enforce(
         }
         Some(BandAction::Refuse) => Err(explained()),
     }
+}
+
+/// The policy may list anomalies that refuse a call whatever its score.
+fn check_anomalies(case: &Case<'_>, risk: &Located<Risk>) -> Result<(), Refusal> {
+    let is_refused = |anomaly: &Anomaly| risk.anomalies.refuse.contains(anomaly);
+    let Some(anomaly) = case.risk.anomalies.iter().find(is_refused) else { return Ok(()) };
+    Err(refusal(
+        risk,
+        format!("{} has left its baseline: {}", case.caller.agent.id, anomaly.name()),
+    ))
 }
 
 /// What an anomaly adds to the value of the `behaviour` signal.

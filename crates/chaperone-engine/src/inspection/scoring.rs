@@ -39,7 +39,7 @@ impl Engine {
             }
         }
         match &config.settings.inspection.injection_classifier {
-            Some(classifier) if cause.is_none() => {
+            Some(classifier) if cause.is_none() && !caller.is_dry_run => {
                 let score = Box::pin(self.classify(caller, classifier, channel, text)).await?;
                 Ok((score >= threshold).then(|| "classifier".into()))
             }

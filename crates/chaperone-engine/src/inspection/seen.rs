@@ -61,14 +61,17 @@ impl Engine {
         text: &str,
     ) -> Result<Answer, Refusal> {
         let key = key(caller, question, text);
-        if let Some(cause) = self.inspector.seen.get(key) {
+        if let Some(cause) = self.inspector.seen.get(key).filter(|_| !caller.is_dry_run) {
             return Ok(Answer { cause, is_new: false });
         }
         let cause = match question {
             Question::Injection(scope) => self.suspect(caller, scope, text).await?,
             Question::Harm(moderator) => Box::pin(self.moderate(caller, moderator, text)).await?,
         };
-        self.inspector.seen.set(key, cause.as_deref());
+        // The real call must still be flagged, and put to the services.
+        if !caller.is_dry_run {
+            self.inspector.seen.set(key, cause.as_deref());
+        }
         Ok(Answer { cause, is_new: true })
     }
 }

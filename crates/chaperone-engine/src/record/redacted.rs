@@ -25,7 +25,7 @@ const PRIVATE_NAMES: [&str; 17] = [
 ];
 
 #[derive(Clone, Copy)]
-pub(super) struct Redacted<'a> {
+pub(crate) struct Redacted<'a> {
     params: &'a Params,
     guards: &'a Guards,
 }

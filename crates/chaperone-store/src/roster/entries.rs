@@ -172,6 +172,9 @@ pub struct User {
     pub name: String,
     pub roles: Vec<String>,
     pub owner: Option<String>,
+    /// Its `rate` and `budget`, written as in a policy.
+    #[serde(flatten)]
+    pub limits: serde_json::Map<String, serde_json::Value>,
     pub created_at: Timestamp,
     pub created_by: String,
 }

@@ -1,25 +1,34 @@
-//! The score of a dry run: that of the call alone, from an agent that behaves as usual.
+//! The score of a dry run.
 
-use chaperone_call::{Control, Refusal, RiskScore, Signal};
+use chaperone_call::{Control, Refusal};
 use chaperone_policy::{BandAction, RiskMode};
 
-use super::{refusal, rules};
+use super::{add_similarity, check_anomalies, explanation, first_signals, refusal, unscored};
+use crate::Engine;
 use crate::case::Case;
 
-/// Unlike the control, it teaches no baseline, asks no model and raises no alert.
-pub(crate) fn preview(case: &mut Case<'_>) -> Result<(), Refusal> {
-    let risk = case.caller.config().policy.risk(Some(&case.caller.agent));
+/// Unlike the control, it teaches no baseline, asks no judge, throttles nobody and raises no alert.
+pub(crate) async fn preview(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
+    let caller = case.caller;
+    let risk = caller.config().policy.risk(Some(&caller.agent));
     if risk.mode == RiskMode::Off {
         return Ok(());
     }
-    let mut score = RiskScore::default();
-    let rules = rules::matching(case, risk).map(|(_, adds)| adds).sum();
-    score.add(Signal::Rules, rules, risk.weight(Signal::Rules));
-    score.add(Signal::Behaviour, 0.0, risk.weight(Signal::Behaviour));
+    case.risk.anomalies = engine.lingering_anomalies(&caller.agent, &risk.anomalies);
+    let mut score = first_signals(case, risk);
+    let failure = add_similarity(case, risk, &mut score).await.err();
     case.checks.risk = Some(score);
-    let told = format!("the call alone scores {}", score.score());
-    let band = risk.band(score.score()).filter(|_| risk.mode == RiskMode::Enforce);
-    match band.map(|band| band.action) {
+    let band = risk.band(score.score());
+    let told = match band {
+        Some(band) => explanation(case, risk, &score, band),
+        None => format!("the risk score is {}", score.score()),
+    };
+    let is_enforced = risk.mode == RiskMode::Enforce;
+    if is_enforced {
+        failure.map_or(Ok(()), |cause| Err(refusal(risk, unscored(&cause))))?;
+        check_anomalies(case, risk)?;
+    }
+    match band.filter(|_| is_enforced).map(|band| band.action) {
         Some(BandAction::Refuse) => return Err(refusal(risk, told)),
         Some(BandAction::Approval) => case.holds.push(refusal(risk, told)),
         _ => case.checks.pass(Control::Risk, told),
