@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -61,35 +61,72 @@ impl<'de> Deserialize<'de> for Timestamp {
 }
 
 /// The system's clock, or one that a test moves by hand. Clones tell the same time.
-#[derive(Clone, Debug, Default)]
-pub struct Clock(Option<Arc<AtomicU64>>);
+#[derive(Clone, Debug)]
+pub struct Clock(Arc<Source>);
+
+#[derive(Debug)]
+enum Source {
+    System {
+        made: Instant,
+        /// The time of `made` in microseconds, by the clock that this one follows. Zero for none.
+        origin: AtomicU64,
+    },
+    Manual(AtomicU64),
+}
+
+impl Default for Clock {
+    fn default() -> Self {
+        Self::system()
+    }
+}
 
 impl Clock {
     pub fn system() -> Self {
-        Self(None)
+        Self(Arc::new(Source::System { made: Instant::now(), origin: AtomicU64::new(0) }))
     }
 
     pub fn manual(start: Timestamp) -> Self {
-        Self(Some(Arc::new(AtomicU64::new(start.0))))
+        Self(Arc::new(Source::Manual(AtomicU64::new(start.0))))
     }
 
     pub fn is_manual(&self) -> bool {
-        self.0.is_some()
+        matches!(*self.0, Source::Manual(_))
     }
 
     /// Moves a manual clock. The system's clock ignores it.
     pub fn advance(&self, span: Duration) {
-        if let Some(now) = &self.0 {
+        if let Source::Manual(now) = &*self.0 {
             now.fetch_add(millis(span), Ordering::SeqCst);
         }
     }
 
-    #[expect(clippy::disallowed_methods, reason = "this is the injected clock")]
+    /// From now on goes by another clock, which read `micros` at some moment since `asked`. It moves
+    /// no further than that proves it to be wrong, and says how far. A manual clock ignores it.
+    pub fn follow(&self, micros: u64, asked: Instant) -> Duration {
+        let Source::System { made, origin } = &*self.0 else { return Duration::ZERO };
+        let (own, age) = (self.micros(), made.elapsed().as_micros() as u64);
+        let right = own.clamp(micros, micros.saturating_add(asked.elapsed().as_micros() as u64));
+        if right != own || origin.load(Ordering::Relaxed) == 0 {
+            origin.store(right.saturating_sub(age), Ordering::Relaxed);
+        }
+        Duration::from_micros(right.abs_diff(own))
+    }
+
     pub fn now(&self) -> Timestamp {
-        Timestamp(match &self.0 {
-            Some(now) => now.load(Ordering::SeqCst),
-            None => SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, millis),
+        Timestamp(match &*self.0 {
+            Source::Manual(now) => now.load(Ordering::SeqCst),
+            Source::System { .. } => self.micros() / 1000,
         })
+    }
+
+    #[expect(clippy::disallowed_methods, reason = "this is the injected clock")]
+    fn micros(&self) -> u64 {
+        if let Source::System { made, origin } = &*self.0
+            && let origin @ 1.. = origin.load(Ordering::Relaxed)
+        {
+            return origin.saturating_add(made.elapsed().as_micros() as u64);
+        }
+        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |span| span.as_micros() as u64)
     }
 }
 

@@ -6,6 +6,7 @@ mod field;
 pub mod json;
 mod number;
 mod risk;
+mod session;
 mod value;
 mod verdict;
 
@@ -14,5 +15,6 @@ pub use clock::{Clock, Timestamp};
 pub use field::{FieldPath, FieldPathError, Found};
 pub use number::Number;
 pub use risk::{Anomaly, RiskScore, Share, Signal};
+pub use session::SessionLimits;
 pub use value::{File, Object, Params, Value};
 pub use verdict::{ApprovalNotice, Checks, Control, Passed, Refusal, RuleSource, Verdict};

@@ -48,6 +48,7 @@ pub use settings::alerts::{AlertSettings, Severity, TimeOfDay};
 pub use settings::credential::{Credential, CredentialSource, OAuthClient};
 pub use settings::inspection::{Classifier, ContentSafety, Inspection, Moderation, Moderator};
 pub use settings::provider::IdentityProvider;
+pub use settings::redis::Redis;
 pub use settings::tenants::split_tenant;
 pub use settings::tracing::Tracing;
 pub use settings::upstream::{

@@ -8,6 +8,7 @@ mod files;
 pub(crate) mod inspection;
 mod local_models;
 pub(crate) mod provider;
+pub(crate) mod redis;
 pub(crate) mod tenants;
 pub(crate) mod tracing;
 pub(crate) mod upstream;
@@ -46,8 +47,8 @@ pub struct Settings {
     pub data_dir: PathBuf,
     #[serde(default = "policies")]
     pub policies: Located<PathBuf>,
-    #[serde(default, deserialize_with = "values::redis_url")]
-    pub redis: Option<SecretString>,
+    #[serde(default, deserialize_with = "redis::read")]
+    pub redis: Option<redis::Redis>,
     pub threads: Option<Located<usize>>,
     #[serde(default)]
     pub limits: Limits,
@@ -194,6 +195,9 @@ impl Settings {
                 problems.keep(folder.read_pem(file));
             }
         }
+        for file in settings.redis.iter_mut().flat_map(|redis| redis.tls.files()) {
+            problems.keep(folder.read_pem(file));
+        }
         problems.keep(settings.inspection.compile(&mut folder));
         for (_, provider) in settings.identity_providers.iter() {
             problems.keep(
@@ -270,7 +274,8 @@ impl Default for Limits {
 
 impl Default for Sessions {
     fn default() -> Self {
-        Self { memory: Size(4 << 20), idle: Span::seconds(86_400), cache: Size(16 << 20) }
+        let chaperone_call::SessionLimits { memory, idle, cache } = Default::default();
+        Self { memory: Size(memory), idle: Span(idle), cache: Size(cache) }
     }
 }
 

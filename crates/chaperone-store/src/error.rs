@@ -20,6 +20,10 @@ pub enum StoreError {
     RedisUrl,
     #[error("Redis is unavailable: {0}")]
     Redis(String),
+    #[error("Redis refuses this node: {0}")]
+    RedisRefuses(String),
+    #[error("a certificate or key for Redis is not valid PEM")]
+    RedisPem,
     #[error("Redis has not confirmed the roster for over a second")]
     StaleRoster,
     #[error("the store has no room for more {0}")]

@@ -3,6 +3,7 @@
 pub(crate) mod entries;
 pub(crate) mod in_redis;
 pub(crate) mod in_sqlite;
+mod mending;
 pub(crate) mod mirror;
 pub(crate) mod snapshot;
 #[cfg(test)]
@@ -33,6 +34,22 @@ struct Write {
     row: Row,
     expires: Option<Timestamp>,
     only_if_absent: bool,
+}
+
+impl Write {
+    fn entering<T: Entry>(entry: &T, only_if_absent: bool) -> Result<Self, StoreError> {
+        let json = serde_json::to_string(entry).map_err(|_| snapshot::DAMAGED)?;
+        if json.len() > MAX_ENTRY_BYTES {
+            return Err(StoreError::TooLarge { what: "the roster entry", limit: MAX_ENTRY_BYTES });
+        }
+        let row = Row { kind: T::KIND.to_owned(), key: entry.key().to_owned(), json: Some(json) };
+        Ok(Self { row, expires: entry.dropped_at(), only_if_absent })
+    }
+
+    fn striking<T: Entry>(key: &str) -> Self {
+        let row = Row { kind: T::KIND.to_owned(), key: key.to_owned(), json: None };
+        Self { row, expires: None, only_if_absent: false }
+    }
 }
 
 impl Store {
@@ -69,8 +86,7 @@ impl Store {
 
     /// Removes an entry, and says whether there was one.
     pub async fn strike<T: Entry>(&self, key: &str) -> Result<bool, StoreError> {
-        let row = Row { kind: T::KIND.to_owned(), key: key.to_owned(), json: None };
-        self.write(Write { row, expires: None, only_if_absent: false }).await
+        self.write(Write::striking::<T>(key)).await
     }
 
     fn entering<T: Entry>(&self, entry: &T, only_if_absent: bool) -> Result<Write, StoreError> {
@@ -78,19 +94,14 @@ impl Store {
         if roster.count::<T>() >= MAX_ENTRIES_OF_A_KIND && roster.get::<T>(entry.key()).is_none() {
             return Err(StoreError::Full("roster entries of this kind"));
         }
-        let json = serde_json::to_string(entry).map_err(|_| snapshot::DAMAGED)?;
-        if json.len() > MAX_ENTRY_BYTES {
-            return Err(StoreError::TooLarge { what: "the roster entry", limit: MAX_ENTRY_BYTES });
-        }
-        let row = Row { kind: T::KIND.to_owned(), key: entry.key().to_owned(), json: Some(json) };
-        Ok(Write { row, expires: entry.dropped_at(), only_if_absent })
+        Write::entering(entry, only_if_absent)
     }
 
     /// Says whether the key had an entry before.
     async fn write(&self, write: Write) -> Result<bool, StoreError> {
         match self.side() {
             Side::Embedded(embedded) => in_sqlite::write(embedded, write).await,
-            Side::Redis(remote) => remote.roster.write(&remote.link, write).await,
+            Side::Redis(remote) => remote.roster.write(&remote.link, &write).await,
         }
     }
 

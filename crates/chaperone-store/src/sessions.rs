@@ -9,33 +9,20 @@ pub(crate) mod in_sqlite;
 mod memory;
 #[cfg(test)]
 mod tests;
+pub(crate) mod witness;
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
 
-use chaperone_call::Value;
+use chaperone_call::{SessionLimits, Value};
 use chaperone_detect::recall::{Origins, Passage, Unvouched};
 
 use self::cache::Slot;
 use crate::store::Side;
 use crate::{Store, StoreError};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SessionLimits {
-    /// Bytes of text that each session remembers.
-    pub memory: usize,
-    /// A session that is not used for this long is deleted.
-    pub idle: Duration,
-    /// Bytes for all the sessions held in RAM. The rest are read back when they are next used.
-    pub cache: usize,
-}
-
-impl Default for SessionLimits {
-    fn default() -> Self {
-        Self { memory: 4 << 20, idle: Duration::from_secs(24 * 60 * 60), cache: 16 << 20 }
-    }
-}
+/// The mark of a session whose past Redis may have lost.
+const LOST: &str = "lost";
 
 #[derive(Clone, Debug)]
 pub enum Note {
@@ -59,6 +46,11 @@ impl Session {
 
     pub fn has_mark(&self, mark: &str) -> bool {
         self.0.read().memory.has_mark(mark)
+    }
+
+    /// Whether it may have read and done more than it remembers. It is then exposed too.
+    pub fn may_have_forgotten(&self) -> bool {
+        self.has_mark(LOST)
     }
 }
 
@@ -90,8 +82,29 @@ impl Store {
     /// session has already are not written again.
     pub async fn note(&self, session: &Session, notes: Vec<Note>) -> Result<(), StoreError> {
         match self.side() {
-            Side::Embedded(embedded) => in_journal::note(embedded, &session.0, notes).await,
+            Side::Embedded(embedded) => {
+                in_journal::note(embedded, &session.0, notes, &[]).await.map(drop)
+            }
             Side::Redis(remote) => Box::pin(in_redis::note(remote, &session.0, notes)).await,
+        }
+    }
+
+    /// Adds the marks, unless the session would thereby come to have all of `never_all`, and says
+    /// whether it has them now. Calls that race, on any nodes, are judged one after the other.
+    pub async fn mark(
+        &self,
+        session: &Session,
+        marks: &[&str],
+        never_all: &[&str],
+    ) -> Result<bool, StoreError> {
+        let notes = marks.iter().map(|mark| Note::Mark((*mark).into())).collect();
+        match self.side() {
+            Side::Embedded(embedded) => {
+                in_journal::note(embedded, &session.0, notes, never_all).await
+            }
+            Side::Redis(remote) => {
+                Box::pin(in_redis::mark(remote, &session.0, notes, never_all)).await
+            }
         }
     }
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use chaperone_call::Clock;
 
-use crate::StoreError;
 use crate::embedded::Embedded;
-use crate::link::Remote;
+use crate::remote::Remote;
+use crate::{RedisAddress, StoreError};
 
 /// The state that outlives a call. Clones share it, on any thread and any runtime.
 #[derive(Clone)]
@@ -23,19 +23,13 @@ impl Store {
         Ok(Self(Arc::new(Side::Embedded(Embedded::open(dir, clock)?))))
     }
 
-    /// Connects and reads the roster. The connection lives on a thread of its own, so the runtime
+    /// Connects and reads the roster. The connections live on a thread of their own, so the runtime
     /// that calls this need not outlive it.
-    pub async fn redis(url: &str, clock: Clock) -> Result<Self, StoreError> {
-        Self::redis_of(url, None, clock).await
-    }
-
-    /// The same for a tenant, whose keys no other shares.
-    pub async fn redis_of(
-        url: &str,
-        tenant: Option<&str>,
-        clock: Clock,
-    ) -> Result<Self, StoreError> {
-        Ok(Self(Arc::new(Side::Redis(Remote::connect(url, tenant, clock).await?))))
+    ///
+    /// A Redis that refuses this node is an error. One that is away is not: the store is then not
+    /// ready until it comes.
+    pub async fn redis(address: impl Into<RedisAddress>, clock: Clock) -> Result<Self, StoreError> {
+        Ok(Self(Arc::new(Side::Redis(Remote::connect(address.into(), clock).await?))))
     }
 
     /// Whether calls can be judged now. It only reads memory.

@@ -13,7 +13,6 @@ use chaperone_audit::{Audit, Keeper, Keeping, SigningKey};
 use chaperone_call::Clock;
 use chaperone_engine::Engine;
 use chaperone_policy::{Config, Settings};
-use chaperone_store::Store;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 
@@ -73,16 +72,7 @@ impl DataDir {
 
     pub async fn open_engine(&self, config: Arc<Config>) -> anyhow::Result<Arc<Engine>> {
         let clock = Clock::system();
-        let store = match &config.settings.redis {
-            Some(url) => Store::redis_of(
-                url.expose_secret(),
-                config.settings.tenant.as_deref(),
-                clock.clone(),
-            )
-            .await
-            .context("cannot use the Redis that `redis` names (empty means the embedded store)")?,
-            None => Store::embedded(&self.path.join("store"), clock.clone())?,
-        };
+        let store = crate::store::open(&config.settings, clock.clone()).await?;
         let audit = Audit::open(&self.path.join(AUDIT), config.settings.audit.fsync)?;
         Ok(Engine::new(config, store, audit, clock))
     }

@@ -6,6 +6,7 @@ mod data_dir;
 mod demo;
 mod logs;
 mod server;
+mod store;
 mod terminal;
 
 use std::io;

@@ -74,19 +74,6 @@ pub(super) fn some_web_url<'de, D: Deserializer<'de>>(text: D) -> Result<Option<
     web_url(text).map(Some)
 }
 
-/// The error leaves the URL out, as it may hold a password.
-pub(super) fn redis_url<'de, D: Deserializer<'de>>(
-    text: D,
-) -> Result<Option<SecretString>, D::Error> {
-    let schemes = ["redis", "rediss", "unix", "redis+unix", "valkey", "valkeys", "valkey+unix"];
-    match crate::yaml::unless_empty::<_, String>(text)? {
-        Some(url) if !Url::parse(&url).is_ok_and(|url| schemes.contains(&url.scheme())) => {
-            Err(D::Error::custom("expected a URL that starts with redis://, rediss:// or unix://"))
-        }
-        url => Ok(url.map(Into::into)),
-    }
-}
-
 /// A key is used as it is, with no slow hash, so it must be too long to guess.
 pub(super) fn long_key<'de, D: Deserializer<'de>>(
     text: D,

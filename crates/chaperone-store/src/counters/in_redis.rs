@@ -4,13 +4,12 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use chaperone_call::Timestamp;
-use redis::{Script, ScriptInvocation};
 
 use super::{Admission, Claim, Correction, MAX_SCAN, changes, charges, millis};
 use crate::StoreError;
-use crate::link::{self, Link};
+use crate::link::{Invocation, Link, Script};
 
-static SCRIPT: LazyLock<Script> = LazyLock::new(|| link::script(include_str!("counters.lua")));
+static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("counters.lua")));
 
 /// Lua has only floats, and Redis would wrap one that is too large for its integers.
 type Total = f64;
@@ -81,11 +80,11 @@ pub(super) async fn reset(
 
 fn name_counter<'c, 's>(
     link: &Link,
-    call: &'c mut ScriptInvocation<'s>,
+    call: &'c mut Invocation<'s>,
     scope: &str,
     counter: &str,
     window: Duration,
-) -> &'c mut ScriptInvocation<'s> {
+) -> &'c mut Invocation<'s> {
     let window = millis(window);
     call.key(link.key("scope", scope, format_args!("counter:{window}:{counter}")));
     call.arg(window);

@@ -1,11 +1,20 @@
 use chaperone_call::Timestamp;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::testing::{MINUTE, RedisServer, START, claim, eventually, spend, spent};
-use crate::{Admission, Claim, Correction, Freeze, Lockout, Store};
+use crate::{Admission, Claim, Correction, Feed, Freeze, Lockout, Store};
+
+const NEWS: Feed = Feed { name: "news", length: 1000, kept: MINUTE };
 
 async fn node(server: &RedisServer) -> Store {
     Store::redis(&server.url(), Clock::system()).await.unwrap()
+}
+
+async fn tenant_node(server: &RedisServer, tenant: Option<&str>) -> Store {
+    let address = RedisAddress { tenant: tenant.map(Into::into), ..server.url().into() };
+    Store::redis(address, Clock::system()).await.unwrap()
 }
 
 fn freeze(agent: &str) -> Freeze {
@@ -29,14 +38,14 @@ async fn a_frozen_redis_gives_errors_and_service_returns_when_it_thaws() {
 async fn service_returns_after_a_restart_with_what_redis_had_saved() {
     let mut server = RedisServer::start(&[]);
     let store = node(&server).await;
-    store.enter(freeze("saved")).await.unwrap();
+    spend(&store, 1).await.unwrap();
     server.command::<()>(&["SAVE"]);
-    store.enter(freeze("unsaved")).await.unwrap();
+    spend(&store, 2).await.unwrap();
     server.kill();
     assert!(spend(&store, 1).await.is_err());
     server.restart();
     eventually(async || store.refresh_roster().await.is_ok()).await;
-    assert_eq!(store.roster().unwrap().all::<Freeze>().collect::<Vec<_>>(), [&freeze("saved")]);
+    assert_eq!(spent(&store).await, 1);
     spend(&store, 1).await.unwrap();
 }
 
@@ -65,7 +74,10 @@ async fn no_error_shows_the_password() {
         "right-secret".to_owned(),
     ];
     for url in urls {
-        let error = Store::redis(&url, Clock::system()).await.unwrap_err();
+        let error = match Store::redis(&url, Clock::system()).await {
+            Ok(store) => spend(&store, 1).await.unwrap_err(),
+            Err(error) => error,
+        };
         assert!(!format!("{error} {error:?}").contains("secret"), "{error:?}");
     }
     let url = format!("{}?pass=right-secret", guarded.url());
@@ -150,20 +162,70 @@ fn the_store_outlives_the_runtime_that_opened_it() {
 #[tokio::test]
 async fn tenants_on_one_redis_share_nothing() {
     let server = RedisServer::start(&[]);
-    let acme = Store::redis_of(&server.url(), Some("acme"), Clock::system()).await.unwrap();
+    let acme = tenant_node(&server, Some("acme")).await;
     let at = spend(&acme, 1).await.unwrap();
     acme.enter(freeze("bot")).await.unwrap();
     acme.put_record("approvals", "a", "pending", at.plus(MINUTE), None).await.unwrap();
     let session = acme.session("bot", "s1").await.unwrap();
     acme.note(&session, vec![crate::Note::Mark("read".into())]).await.unwrap();
+    acme.post(NEWS, &["hello".into()]).await.unwrap();
     let keys: Vec<String> = server.command(&["KEYS", "*"]);
     assert!(keys.iter().all(|key| key.starts_with("chaperone:1:{acme/")), "{keys:?}");
 
     for tenant in [None, Some("acme2")] {
-        let other = Store::redis_of(&server.url(), tenant, Clock::system()).await.unwrap();
+        let other = tenant_node(&server, tenant).await;
         assert_eq!(spent(&other).await, 0);
+        assert_eq!(other.latest_posts(NEWS, 9).await.unwrap().posts, []);
         assert!(other.roster().unwrap().get::<Freeze>("bot").is_none());
         assert_eq!(other.records("approvals", 9).await.unwrap(), []);
         assert!(!other.session("bot", "s1").await.unwrap().has_mark("read"));
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_has_never_reached_redis_has_no_roster() {
+    let mut server = RedisServer::start(&[]);
+    server.kill();
+    let store = node(&server).await;
+    assert!(!store.is_ready());
+    server.restart();
+    eventually(async || store.is_ready()).await;
+    assert_eq!(store.dangers().unwrap().borrow().lost_at, None);
+}
+
+#[tokio::test]
+async fn a_full_redis_still_confirms_the_roster() {
+    let server = RedisServer::start(&[]);
+    node(&server).await.enter(freeze("bot")).await.unwrap();
+    server.command::<()>(&["CONFIG", "SET", "maxmemory", "1"]);
+    assert!(node(&server).await.roster().unwrap().get::<Freeze>("bot").is_some());
+}
+
+#[tokio::test]
+async fn a_feed_gives_the_posts_of_others_in_order_and_is_bounded() {
+    let server = RedisServer::start(&[]);
+    let (one, other) = (node(&server).await, node(&server).await);
+    let posts: Vec<_> = (0..600).map(|number| number.to_string()).collect();
+    one.post(NEWS, &posts).await.unwrap();
+    other.post(NEWS, &posts).await.unwrap();
+    let read = other.posts_after(NEWS, 0).await.unwrap();
+    let texts: Vec<_> = read.posts.iter().map(|(_, text)| text.clone()).collect();
+    assert!(posts.ends_with(&texts) && (400..600).contains(&texts.len()), "{}", texts.len());
+    let latest = other.latest_posts(NEWS, 2).await.unwrap().posts;
+    assert_eq!([&latest[0].1, &latest[1].1], ["599", "598"]);
+
+    one.post(NEWS, &["last".into()]).await.unwrap();
+    let more = other.posts_after(NEWS, read.reached).await.unwrap();
+    assert_eq!(more.posts, [(more.reached, "last".into())]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn a_redirect_gives_its_host_and_port(host in "[a-f0-9.:-]{0,20}", port: u16, noise: String) {
+        let place = Place::of_redirect(&format!("3999 {host}:{port}"));
+        prop_assert_eq!(place, Some(Place { host, port }));
+        prop_assert!(Place::of_redirect(&noise).is_none() || noise.contains(':'));
     }
 }

@@ -3,13 +3,12 @@
 use std::sync::LazyLock;
 
 use chaperone_call::Timestamp;
-use redis::{Script, ScriptInvocation};
 
 use super::Record;
 use crate::StoreError;
-use crate::link::{self, Link};
+use crate::link::{Invocation, Link, Script};
 
-static SCRIPT: LazyLock<Script> = LazyLock::new(|| link::script(include_str!("records.lua")));
+static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("records.lua")));
 
 pub(super) async fn get(link: &Link, table: &str, key: &str) -> Result<Option<Record>, StoreError> {
     let found: Option<(u64, String)> = link.run(&prepare(link, "get", table, key)).await?;
@@ -55,7 +54,7 @@ pub(super) async fn list(
     Ok(records)
 }
 
-fn prepare(link: &Link, command: &str, table: &str, key: &str) -> ScriptInvocation<'static> {
+fn prepare(link: &Link, command: &str, table: &str, key: &str) -> Invocation<'static> {
     let mut call = link.prepare(&SCRIPT, command);
     call.key(link.key("table", table, "by-version"))
         .key(link.key("table", table, "by-expiry"))

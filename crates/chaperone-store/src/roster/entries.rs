@@ -29,6 +29,8 @@ pub(super) const KINDS: &[Kind] = &[
     Kind::of::<VaultSecret>(),
     Kind::of::<ToolPin>(),
     Kind::of::<User>(),
+    Kind::of::<Loss>(),
+    Kind::of::<Witnessed>(),
 ];
 
 /// An agent's key that was issued at run time.
@@ -184,5 +186,42 @@ impl Entry for User {
 
     fn key(&self) -> &str {
         &self.user_id
+    }
+}
+
+/// When Redis last lost the roster, or a part of it. There is only the one.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Loss {
+    pub at: Timestamp,
+}
+
+impl Loss {
+    pub const KEY: &str = "last";
+}
+
+impl Entry for Loss {
+    const KIND: &'static str = "loss";
+
+    fn key(&self) -> &str {
+        Self::KEY
+    }
+}
+
+/// An agent beside whose sessions Redis must have a witness.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Witnessed {
+    pub agent: String,
+    pub until: Timestamp,
+}
+
+impl Entry for Witnessed {
+    const KIND: &'static str = "witnessed";
+
+    fn key(&self) -> &str {
+        &self.agent
+    }
+
+    fn dropped_at(&self) -> Option<Timestamp> {
+        Some(self.until)
     }
 }

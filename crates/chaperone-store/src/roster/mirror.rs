@@ -18,7 +18,7 @@ impl Mirror {
         Self { roster: ArcSwapOption::from_pointee(roster), changes: watch::Sender::new(()) }
     }
 
-    pub(super) fn current(&self) -> Result<Arc<Roster>, StoreError> {
+    pub fn current(&self) -> Result<Arc<Roster>, StoreError> {
         self.roster.load_full().ok_or(StoreError::Closed)
     }
 

@@ -94,15 +94,45 @@ async fn a_closed_store_refuses(bed: Bed) {
 }
 
 #[tokio::test]
-async fn a_node_follows_a_roster_that_redis_lost_and_began_again() {
+async fn a_node_puts_back_what_forbids_when_redis_has_lost_the_roster() {
     let bed = Bed::redis().await;
     let Ground::Server(server) = &bed.ground else { panic!() };
-    let other = bed.second_node().await;
     bed.store.enter(freeze("old", "loop")).await.unwrap();
+    bed.store.enter(key_made_at("granted", START)).await.unwrap();
     server.command::<()>(&["FLUSHALL"]);
+    let other = bed.second_node().await;
     other.enter(freeze("new", "loop")).await.unwrap();
-    bed.store.refresh_roster().await.unwrap();
-    assert_eq!((reason(&bed.store, "old"), reason(&bed.store, "new").is_some()), (None, true));
+    for node in [&bed.store, &other] {
+        node.refresh_roster().await.unwrap();
+        assert!(reason(node, "old").is_some() && reason(node, "new").is_some());
+        assert!(node.roster().unwrap().get::<crate::IssuedKey>("granted").is_none());
+        assert_eq!(node.dangers().unwrap().borrow().lost_at, Some(START));
+    }
+}
+
+#[tokio::test]
+async fn a_key_that_an_older_copy_brings_back_is_revoked_again() {
+    let mut bed = Bed::redis().await;
+    let Ground::Server(server) = &mut bed.ground else { panic!() };
+    for hash in ["kept", "revoked", "rotated"] {
+        bed.store.enter(key_made_at(hash, START)).await.unwrap();
+    }
+    server.command::<()>(&["SAVE"]);
+    bed.clock.advance(MINUTE);
+    let rotated = crate::IssuedKey { expires_at: Some(START), ..key_made_at("rotated", START) };
+    bed.store.enter(rotated.clone()).await.unwrap();
+    bed.store.strike::<crate::IssuedKey>("revoked").await.unwrap();
+    server.kill();
+    server.restart();
+    crate::testing::eventually(async || bed.store.refresh_roster().await.is_ok()).await;
+    let roster = bed.second_node().await.roster().unwrap();
+    let found = ["kept", "revoked", "rotated"].map(|hash| roster.get(hash).cloned());
+    assert_eq!(found, [Some(key_made_at("kept", START)), None, Some(rotated)]);
+}
+
+fn key_made_at(hash: &str, created_at: Timestamp) -> crate::IssuedKey {
+    let (hash, key_id, agent) = (hash.into(), hash.into(), "bot".into());
+    crate::IssuedKey { hash, key_id, agent, created_at, expires_at: None }
 }
 
 #[test]

@@ -98,7 +98,13 @@ pub(super) async fn open(state: &State, agent: &str, id: &str) -> Result<Arc<Slo
     Ok(slot)
 }
 
-pub(super) async fn note(state: &State, slot: &Slot, notes: Vec<Note>) -> Result<(), StoreError> {
+/// False, with nothing noted, if the session would come to have all of `never_all`.
+pub(super) async fn note(
+    state: &State,
+    slot: &Slot,
+    notes: Vec<Note>,
+    never_all: &[&str],
+) -> Result<bool, StoreError> {
     let cache = &state.sessions.cache;
     let limits = cache.limits();
     if cache.bytes() > limits.cache.saturating_add(MAX_BACKLOG) {
@@ -106,10 +112,14 @@ pub(super) async fn note(state: &State, slot: &Slot, notes: Vec<Note>) -> Result
     }
     let position = cache.change(slot, |held| {
         let news = held.memory.news(notes)?;
-        log(state, slot, held, news, state.clock.now(), limits)
+        if held.memory.would_complete(&news, never_all) {
+            return Ok(None);
+        }
+        log(state, slot, held, news, state.clock.now(), limits).map(Some)
     })?;
+    let Some(position) = position else { return Ok(false) };
     // Even with nothing new: the call that brought the same notes may still be waiting for them.
-    state.journal.written(position).await
+    state.journal.written(position).await.map(|()| true)
 }
 
 fn start_over(

@@ -37,6 +37,13 @@ impl Memory {
         self.marks.contains(mark)
     }
 
+    /// Whether `news` would give it the last of these marks.
+    pub fn would_complete(&self, news: &[Note], marks: &[&str]) -> bool {
+        let is_new =
+            |mark: &&str| news.iter().any(|note| matches!(note, Note::Mark(new) if new == mark));
+        marks.iter().any(is_new) && marks.iter().all(|mark| is_new(mark) || self.has_mark(mark))
+    }
+
     pub fn bytes(&self) -> usize {
         self.recall.bytes() + self.mark_bytes
     }

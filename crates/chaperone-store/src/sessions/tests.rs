@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use chaperone_call::Params;
 use chaperone_detect::recall::Trusted;
 use proptest::prelude::*;
@@ -22,6 +24,7 @@ on_both_sides!(
     a_call_that_outlasts_its_session_keeps_it,
     a_new_memory_limit_applies_to_a_live_session,
     a_mark_past_the_bounds_is_refused_and_none_is_dropped,
+    of_marks_that_race_the_one_that_would_complete_the_set_is_refused,
 );
 
 fn user(text: &str) -> Note {
@@ -225,6 +228,60 @@ async fn a_mark_past_the_bounds_is_refused_and_none_is_dropped(bed: Bed) {
     assert!(matches!(more, Err(StoreError::Full(_))));
     note(&bed.store, [mark("0")]).await;
     assert!(session.has_mark("0") && !session.has_mark("more"));
+}
+
+async fn of_marks_that_race_the_one_that_would_complete_the_set_is_refused(bed: Bed) {
+    const ALL: [&str; 3] = ["a", "b", "c"];
+    let nodes = [bed.store.clone(), bed.second_node().await, bed.second_node().await];
+    for id in (0..20).map(|round| round.to_string()) {
+        let mut calls = tokio::task::JoinSet::new();
+        let mut opened = Vec::new();
+        for node in &nodes {
+            opened.push((node.clone(), node.session("bot", &id).await.unwrap()));
+        }
+        for ((node, session), own) in opened.into_iter().zip(ALL) {
+            calls.spawn(async move { (own, node.mark(&session, &[own], &ALL).await.unwrap()) });
+        }
+        let outcomes = calls.join_all().await;
+        let session = bed.store.session("bot", &id).await.unwrap();
+        assert_eq!(outcomes.iter().filter(|(_, is_marked)| *is_marked).count(), 2);
+        assert!(outcomes.iter().all(|(own, is_marked)| session.has_mark(own) == *is_marked));
+        assert!(bed.store.mark(&session, &ALL, &[]).await.unwrap());
+    }
+}
+
+#[tokio::test]
+async fn after_a_loss_a_session_is_exposed_for_as_long_as_it_would_have_lived() {
+    let bed = Bed::redis().await;
+    let Ground::Server(server) = &bed.ground else { panic!() };
+    bed.store.limit_sessions(SMALL);
+    tell_story(&bed.store).await;
+    // As when one shard is lost, and the roster's is not.
+    for key in server.command::<Vec<String>>(&["KEYS", "*{scope:bot}*"]) {
+        server.command::<()>(&["DEL", &key]);
+    }
+    let other = bed.second_node().await;
+    other.limit_sessions(SMALL);
+    assert!(!other.session("spared", "s1").await.unwrap().is_exposed());
+    for _ in 0..3 {
+        let session = open(&other).await;
+        assert!(session.is_exposed() && session.may_have_forgotten());
+        bed.clock.advance(MINUTE - Duration::from_secs(1));
+    }
+    assert!(!other.session("bot", "later").await.unwrap().is_exposed());
+    assert_eq!(other.dangers().unwrap().borrow().lost_at, Some(crate::testing::START));
+}
+
+#[tokio::test]
+async fn sessions_that_merely_expire_are_no_loss() {
+    let bed = Bed::redis().await;
+    bed.store.limit_sessions(SMALL);
+    for idle in [MINUTE, MINUTE + MINUTE / 2, 1000 * MINUTE] {
+        tell_story(&bed.store).await;
+        bed.clock.advance(idle);
+        assert!(!open(&bed.store).await.is_exposed());
+    }
+    assert_eq!(bed.store.dangers().unwrap().borrow().lost_at, None);
 }
 
 #[tokio::test]

@@ -136,8 +136,7 @@ async fn changed(loaded: &Sources) {
 
 fn restart_needed(old: &Settings, new: &Settings) -> Vec<&'static str> {
     let threads = |settings: &Settings| settings.threads.as_ref().map(|threads| threads.value);
-    let [old_redis, new_redis] =
-        [old, new].map(|s| s.redis.as_ref().map(|url| url.expose_secret()));
+    let [old_redis, new_redis] = [old, new].map(crate::store::redis_address);
     let keys = [
         ("listen", old.listen != new.listen),
         ("admin.listen", old.admin.listen != new.admin.listen),
