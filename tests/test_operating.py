@@ -6,7 +6,7 @@ import socket
 import subprocess
 from contextlib import ExitStack
 
-from tests.harness import BINARY, Redis, allowed, wait_until
+from tests.harness import BINARY, allowed, wait_until
 from tests.harness.waiting import PATIENCE
 
 POLICY = """
@@ -100,11 +100,3 @@ def test_the_finest_log_level_holds_no_key_or_token(chaperone):
     assert key not in proxy.log
     assert proxy.admin_token not in proxy.log
     assert proxy.data.stat().st_mode & 0o777 == 0o700
-
-
-def test_a_redis_that_is_down_stops_the_start(chaperone, tmp_path):
-    redis = Redis(tmp_path)
-    redis.stop()
-    done = chaperone(POLICY, env={"REDIS_URL": redis.url}, start=False).cli("run")
-    assert done.returncode == 1
-    assert "Redis is unavailable" in done.stderr

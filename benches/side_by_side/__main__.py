@@ -9,7 +9,16 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benches.side_by_side import latency, listeners, long_chat, scale, streams, table, throughput
+from benches.side_by_side import (
+    fleet,
+    latency,
+    listeners,
+    long_chat,
+    scale,
+    streams,
+    table,
+    throughput,
+)
 from benches.side_by_side.servers import Bench, BenchError
 from benches.side_by_side.workloads import CHAT, REST, REST_ORIGINS
 
@@ -28,6 +37,7 @@ SCENARIOS: dict[str, tuple[Callable[[Bench], None], str]] = {
     "first-token": (latency.first_token, "the time added to a stream's first token"),
     "threads": (scale.threads, "one serving thread, and two"),
     "scale": (scale.run, "larger bodies, policies, sessions and logs"),
+    "fleet": (fleet.run, "two nodes on one Redis: the work that each call gives Redis"),
     "long-chat": (long_chat.run, "the time added to a 400 KB conversation"),
     "streams": (streams.run, "memory with 1,000 open streams"),
     "listeners": (listeners.run, "memory with 10,000 readers of /ws/events, one of them stalled"),

@@ -89,6 +89,8 @@ class Bench:
     # With more than one, Chaperone also gets the load's core.
     threads: int = 1
     first_round: int = 0
+    # Empty for the embedded store.
+    redis_url: str = ""
 
     def within(self, name: str) -> "Bench":
         (self.folder / name).mkdir(exist_ok=True)
@@ -128,6 +130,15 @@ class Bench:
             address = json.loads(runtime.read_text())["listen"]
             yield Server("Chaperone", pid, int(address.rpartition(":")[2]))
 
+    @contextmanager
+    def redis(self) -> Iterator[Server]:
+        """With the append-only file that the manual advises, on the core of the load."""
+        port = free_port()
+        options = ["--port", str(port), "--bind", "127.0.0.1", "--dir", str(self.folder)]
+        command = ["redis-server", *options, "--save", "", "--appendonly", "yes"]
+        with self._process("Redis", command, lambda: is_listening(port)) as pid:
+            yield Server("Redis", pid, port)
+
     def reconfigure(self, chaperone: Server, backend: int, workload: Workload) -> None:
         self._write_config(backend, workload)
         admin = json.loads((self.folder / "data/runtime.json").read_text())["admin"]
@@ -148,7 +159,7 @@ class Bench:
     def _write_config(self, backend: int, workload: Workload) -> Path:
         config = self.folder / "proxy.yaml"
         text = CHAPERONE.format(port=backend, protocol=workload.protocol, threads=self.threads)
-        config.write_text(text)
+        config.write_text(f"{text}redis: '{self.redis_url}'\n")
         (self.folder / "policy.yaml").write_text(workload.policy)
         return config
 

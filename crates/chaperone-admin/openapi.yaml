@@ -58,6 +58,7 @@ components:
       required: [seq, timestamp, request_id, agent_id, endpoint, allowed, blocked_by, reason]
       properties:
         seq: *count
+        node: {type: string, description: "On Redis, the node whose log has it"}
         timestamp: *time
         request_id: *text
         agent_id: *text
@@ -166,6 +167,7 @@ paths:
                   tokens: *count
                   cost_usd: *text
                   spent_by_agent: &object {type: object}
+                  partial: {type: boolean, description: "Redis is away, so the other nodes are left out"}
                   policy_version: *text
                   last_reload: &reload {$ref: "#/components/schemas/Reload"}
   /metrics:
@@ -204,6 +206,32 @@ paths:
                   total: {$ref: "#/components/schemas/Point"}
                   blocks_by_control: *counts
                   refused_by_agent: *counts
+  /admin/nodes:
+    get:
+      summary: The nodes on this Redis, and the policy that each runs
+      responses:
+        "200":
+          description: This node, and then the others that were heard of within a day
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  this: *maybeText
+                  nodes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        node: *text
+                        status: {enum: [running, silent, stopped]}
+                        version: *text
+                        policy_version: *text
+                        reload_failed: *flag
+                        started_at: *time
+                        seen_at: *time
+                        total_requests: *count
+                        blocked: *count
   /admin/openapi.json:
     get:
       summary: This description
@@ -212,7 +240,13 @@ paths:
   /events:
     get:
       summary: The latest decisions, newest first
-      parameters: [*limit, *ofAgent, {name: allowed, in: query, schema: *flag}]
+      parameters:
+        - *limit
+        - *ofAgent
+        - {name: allowed, in: query, schema: *flag}
+        - {name: blocked_by, in: query, schema: *text}
+        - {name: outcome, in: query, schema: {enum: [allowed, held, refused]}}
+        - {name: q, in: query, schema: *text}
       responses:
         "200":
           description: The decisions
@@ -254,7 +288,7 @@ paths:
   /admin/events/{id}:
     get:
       summary: The decision with this `seq`, with each control's verdict and the rule's lines
-      parameters: [*id]
+      parameters: [*id, {name: node, in: query, schema: *text, description: For another node's decision}]
       responses:
         "200":
           description: The decision

@@ -8,21 +8,25 @@ from tests.harness.waiting import wait_until
 
 
 class Redis:
+    READY = "Ready to"
+
     def __init__(self, folder):
         self._folder = folder
         # Redis cannot pick a port itself, and another process may take this one first.
         wait_until(self._start_on_a_free_port, "redis-server to start")
         self.url = f"redis://127.0.0.1:{self.port}"
 
+    def options(self):
+        return ["--port", str(self.port), "--bind", "127.0.0.1", "--save", ""]
+
     def start(self):
-        """Starts it, empty, on the same port as before. False if the port was taken."""
+        """Starts it on the same port, empty but for a SAVE. False if the port was taken."""
         log = self._folder / "redis.log"
-        options = ["--port", str(self.port), "--bind", "127.0.0.1", "--save", ""]
         with log.open("wb") as output:
             self._process = subprocess.Popen(
-                ["redis-server", *options], cwd=self._folder, stdout=output
+                ["redis-server", *self.options()], cwd=self._folder, stdout=output
             )
-        wait_until(lambda: self._process.poll() is not None or "Ready to" in log.read_text())
+        wait_until(lambda: self._process.poll() is not None or self.READY in log.read_text())
         return self._process.poll() is None
 
     def stop(self):

@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.harness import BINARY, allowed, key_of, refused
 from tests.harness.waiting import PATIENCE
+from tests.operators import shop
 from tests.operators.shop import PAYMENT, PLANTED, hold_a_payment, read
 
 VIEWS = ["Overview", "Events", "Sessions", "Approvals", "Agents", "Policy", "Playground"]
@@ -234,3 +235,24 @@ def test_a_used_link_and_a_wrong_token_lead_to_the_sign_in_form(proxy, page):
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("not valid")
     expect_failed_request(page, 401)
+
+
+def test_a_fleet_shows_its_nodes_and_their_events_and_one_node_shows_none(page, redis, chaperone):
+    first = chaperone(shop.POLICY, shop.CONFIG)
+    sign_in(page, first)
+    expect(page.get_by_text("No calls in this period")).to_be_visible()
+    expect(page.get_by_role("heading", name="Nodes")).to_have_count(0)
+
+    second = chaperone(shop.POLICY + "\n# newer\n", shop.CONFIG)
+    refused(second.get("/tickets/101"), 403, "parameter_guards")
+    expect(page.locator(".row.node")).to_have_count(2)
+    expect(page.get_by_text("2 different policies")).to_be_visible()
+    expect(page.get_by_text("1 refused or held")).to_be_visible()
+
+    visit(page, "Events")
+    page.locator(".row.event").click()
+    name = second.admin("GET", "/admin/nodes").json()["this"]
+    expect(page.get_by_role("dialog")).to_contain_text(name)
+    page.keyboard.press("Escape")
+    page.get_by_label("Nodes").select_option("log")
+    expect(page.locator(".row.event")).to_have_count(0)

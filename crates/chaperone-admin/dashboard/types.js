@@ -11,6 +11,7 @@
 /**
  * @typedef {object} AuditRecord The fields that a record lacks depend on its kind.
  * @property {number} seq
+ * @property {string} [node] On Redis, whose log has it.
  * @property {string} kind
  * @property {string} timestamp
  * @property {string} request_id
@@ -94,6 +95,18 @@
  * @property {Percentiles | null} decision_us
  * @property {Percentiles | null} call_us
  *
+ * @typedef {object} FleetNode
+ * @property {string} node
+ * @property {"running" | "silent" | "stopped"} status
+ * @property {string} version
+ * @property {string} policy_version
+ * @property {boolean} reload_failed
+ * @property {string} started_at
+ * @property {string} seen_at
+ * @property {number} total_requests
+ */
+
+/**
  * @typedef {object} Overview
  * @property {Point[]} points
  * @property {Point} total

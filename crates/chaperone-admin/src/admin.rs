@@ -22,6 +22,8 @@ const SAMPLE_EVERY: Duration = Duration::from_millis(500);
 pub struct Admin {
     pub(crate) engine: Arc<Engine>,
     pub(crate) started: Instant,
+    /// Tells this run of the node from any other.
+    pub(crate) run: String,
     pub(crate) reloads: mpsc::Sender<ReloadRequest>,
     pub(crate) last_reload: Mutex<Option<Reload>>,
     pub(crate) sign_ins: SignIns,
@@ -61,6 +63,7 @@ impl Admin {
         let admin = Arc::new(Self {
             engine,
             started: Instant::now(),
+            run: hex::encode(rand::random::<[u8; 8]>()),
             reloads,
             last_reload: Mutex::new(None),
             sign_ins: SignIns::default(),

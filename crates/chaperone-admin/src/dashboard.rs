@@ -21,7 +21,7 @@ const FILES: &[(&str, &str)] = embedded! {
     "parts.js" "shell.js" "sign-in.js" "verdict.js"
     "views/agents.js" "views/approvals.js" "views/chat.js" "views/event.js" "views/events.js"
     "views/overview.js" "views/paths.js" "views/playground.js" "views/policy.js"
-    "views/sessions.js" "views/timeline.js"
+    "views/nodes.js" "views/sessions.js" "views/timeline.js"
 };
 
 pub(crate) async fn file(uri: Uri) -> Response {

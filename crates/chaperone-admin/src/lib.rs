@@ -8,6 +8,7 @@ mod auth;
 mod dashboard;
 mod error;
 mod feed;
+mod fleet;
 mod input;
 mod listener;
 mod origin;
@@ -19,6 +20,7 @@ mod tenants;
 mod websocket;
 
 pub use admin::{Admin, Reload, ReloadRequest};
+pub use fleet::Membership;
 pub use listener::serve;
 pub use routes::router;
 pub use tenants::Tenants;

@@ -101,7 +101,7 @@ impl<'a> Fields<'a> {
         })
     }
 
-    fn mentions(&self, text: &Regex) -> bool {
+    pub fn mentions(&self, text: &Regex) -> bool {
         let Self { agent_id, session, endpoint, blocked_by, approval_id, action, .. } = self;
         let named = [agent_id, session, endpoint, blocked_by, approval_id, action];
         let named = named.into_iter().chain([&self.user, &self.reason, &self.by]).flatten();
@@ -153,7 +153,7 @@ impl Search {
     }
 }
 
-fn any_of(texts: &[&str]) -> Result<Regex, ApiError> {
+pub(crate) fn any_of(texts: &[&str]) -> Result<Regex, ApiError> {
     let too_long = || ApiError::invalid(format!("a filter is at most {MAX_TEXT_BYTES} bytes"));
     if texts.first().is_some_and(|text| text.len() > MAX_TEXT_BYTES) {
         return Err(too_long());

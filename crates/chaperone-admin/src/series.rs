@@ -1,11 +1,12 @@
-//! The last day of traffic, sampled from the engine's counters. It starts again with the process.
+//! The last day of traffic, sampled from the engine's counters and told by other nodes. It starts again with the process.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use chaperone_call::Timestamp;
 use chaperone_engine::{Beat, Engine, Latencies};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 const POINTS: u64 = 60;
 const KEPT_SECONDS: u64 = 15 * 60;
@@ -18,6 +19,8 @@ pub(crate) struct Series {
     /// The engine's totals at the last sample.
     allowed: u64,
     blocked: BTreeMap<&'static str, u64>,
+    /// This node's traffic since the fleet was last told.
+    own: Sample,
 }
 
 struct Ring {
@@ -28,10 +31,10 @@ struct Ring {
     samples: VecDeque<(u64, Sample)>,
 }
 
-#[derive(Default)]
-struct Sample {
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sample {
     allowed: u64,
-    blocked: BTreeMap<&'static str, u64>,
+    blocked: BTreeMap<Cow<'static, str>, u64>,
     beat: Beat,
 }
 
@@ -40,7 +43,7 @@ pub(crate) struct Overview {
     step_seconds: u64,
     points: Vec<Point>,
     total: Point,
-    blocks_by_control: BTreeMap<&'static str, u64>,
+    blocks_by_control: BTreeMap<Cow<'static, str>, u64>,
     refused_by_agent: BTreeMap<String, u64>,
 }
 
@@ -67,7 +70,7 @@ impl Default for Series {
     fn default() -> Self {
         let ring = |step, length| Ring { step, length, samples: VecDeque::new() };
         let (seconds, minutes) = (ring(1, KEPT_SECONDS), ring(60, KEPT_MINUTES));
-        Self { seconds, minutes, allowed: 0, blocked: BTreeMap::new() }
+        Self { seconds, minutes, allowed: 0, blocked: BTreeMap::new(), own: Sample::default() }
     }
 }
 
@@ -77,14 +80,23 @@ impl Series {
         beat.refused_by_agent = most(beat.refused_by_agent);
         let before = std::mem::replace(&mut self.blocked, totals.blocks_by_control);
         let since = |(name, now): (&&'static str, &u64)| {
-            Some((*name, now - before.get(name).unwrap_or(&0))).filter(|(_, more)| *more > 0)
+            Some((Cow::Borrowed(*name), now - before.get(name).unwrap_or(&0)))
+                .filter(|(_, more)| *more > 0)
         };
         let blocked = self.blocked.iter().filter_map(since).collect();
         let allowed = totals.allowed - std::mem::replace(&mut self.allowed, totals.allowed);
-        self.add(engine.clock().now(), &Sample { allowed, blocked, beat });
+        let sample = Sample { allowed, blocked, beat };
+        self.own.add(&sample);
+        self.add(engine.clock().now(), &sample);
     }
 
-    fn add(&mut self, now: Timestamp, sample: &Sample) {
+    /// This node's traffic since the last time, if it had any.
+    pub fn take_own(&mut self, engine: &Engine) -> Option<Sample> {
+        self.sample(engine);
+        Some(std::mem::take(&mut self.own)).filter(|own| *own != Sample::default())
+    }
+
+    pub fn add(&mut self, now: Timestamp, sample: &Sample) {
         self.seconds.add(now.seconds(), sample);
         self.minutes.add(now.seconds(), sample);
     }
@@ -138,7 +150,10 @@ impl Ring {
 impl Sample {
     fn add(&mut self, other: &Self) {
         self.allowed += other.allowed;
-        other.blocked.iter().for_each(|(name, n)| *self.blocked.entry(name).or_default() += n);
+        other
+            .blocked
+            .iter()
+            .for_each(|(name, n)| *self.blocked.entry(name.clone()).or_default() += n);
         self.beat.add(&other.beat);
     }
 

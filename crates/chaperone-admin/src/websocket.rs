@@ -17,7 +17,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::{CloseCode, Data, O
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 
 use crate::error::ApiError;
-use crate::feed::Batches;
+use crate::feed::{Batches, Seen};
 
 /// A browser cannot set a header, so it offers this subprotocol and `bearer.<token>` beside it.
 const PROTOCOL: &str = "chaperone";
@@ -85,11 +85,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Reader<S> {
         timeout(WRITE_TIMEOUT, writing).await?
     }
 
-    /// Sends the events that follow `seq`, until the reader leaves, lags or is no longer welcome.
+    /// Sends the events that follow `seen`, until the reader leaves, lags or is no longer welcome.
     pub async fn follow(
         &mut self,
         mut batches: Batches,
-        seq: u64,
+        seen: Seen,
         is_welcome: impl Fn() -> bool,
     ) -> io::Result<()> {
         let mut pings = interval_at(Instant::now() + PING_EVERY, PING_EVERY);
@@ -104,7 +104,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Reader<S> {
             };
             match batch {
                 _ if !is_welcome() => break (CloseCode::Policy, "the token is no longer valid"),
-                Some(Ok(batch)) => self.write(batch.after(seq)).await?,
+                Some(Ok(batch)) => self.write(batch.after(seen)).await?,
                 Some(Err(_)) => break (CloseCode::Again, "the reader has fallen too far behind"),
                 None => self.send(Message::Ping(Default::default())).await?,
             }

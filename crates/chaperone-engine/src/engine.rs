@@ -100,6 +100,10 @@ impl Engine {
         &self.clock
     }
 
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
     pub fn audit(&self) -> &Audit {
         &self.audit
     }

@@ -125,9 +125,6 @@ impl Engine {
             let source = source(operation.shown_name(), caller);
             notes.push(Note::Text(Passage::sent(source, &case.call.params)));
         }
-        if caller.agent.rule_of_two {
-            notes.extend(Leg::of(case).map(|leg| Note::Mark(leg.mark().into())));
-        }
         notes.extend(sensitivity::mark_of(case).map(Note::Mark));
         let sequences = caller.config().policy.sequences.iter();
         let begun = sequences.filter(|rule| rule.starts_with(&operation.name));

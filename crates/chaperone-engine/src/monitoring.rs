@@ -65,10 +65,12 @@ pub(crate) fn count_store_error() {
 }
 
 impl Engine {
+    /// The one place where a decision is counted and timed: for `/stats`, the charts and the metrics.
     pub(crate) fn observe_decision(&self, subject: Subject<'_>, refusal: Option<&Refusal>) {
-        let at = Instant::now();
-        self.monitoring.metrics.count_decision(&Decided {
-            agent: subject.caller.map_or(UNKNOWN, |caller| &caller.agent.id),
+        let (at, agent) =
+            (Instant::now(), subject.caller.map_or(UNKNOWN, |caller| &caller.agent.id));
+        let in_controls = self.monitoring.metrics.count_decision(&Decided {
+            agent,
             endpoint: subject.operation.map_or(Endpoint::Described(UNKNOWN), endpoint),
             is_allowed: refusal.is_none(),
             is_failed_sign_in: refusal.is_some_and(|refusal| refusal.status == 401),
@@ -77,6 +79,10 @@ impl Engine {
             was_held: subject.case.is_some_and(|case| !case.holds.is_empty()),
             slow_after: subject.arrival.config.settings.alerts.rules.slow_after(),
         });
+        self.stats.count_decision(refusal.map(|refusal| refusal.control));
+        let time =
+            in_controls.unwrap_or_else(|| at.saturating_duration_since(subject.arrival.started));
+        self.pulse.count_decision(time, refusal.map(|_| agent));
         if let Some(trace) = &subject.arrival.trace {
             spans::add_decision(trace, subject, refusal, at);
         }

@@ -99,6 +99,9 @@ impl Engine {
     /// What must be stored before an allowed call leaves.
     async fn commit(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
         case.laps.begin(Stage::Audit);
+        if case.caller.agent.rule_of_two {
+            Box::pin(approval::mark_legs(self, case)).await?;
+        }
         self.note_sent(case).await?;
         self.put_on_record(case).await
     }

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
 use crate::Engine;
 
@@ -16,7 +18,7 @@ const MAX_AGENTS: usize = 256;
 
 #[derive(Default)]
 pub(crate) struct Pulse {
-    pub decisions: Timer,
+    decisions: Timer,
     pub calls: Timer,
     refused: Mutex<BTreeMap<String, u64>>,
 }
@@ -24,14 +26,14 @@ pub(crate) struct Pulse {
 pub(crate) struct Timer([AtomicU64; BUCKETS]);
 
 /// How many times fell in each bucket.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Latencies(BTreeMap<usize, u64>);
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Beat {
-    /// From a request's arrival to its verdict.
+    /// In the controls, as the metrics have it.
     pub decisions: Latencies,
-    /// From its arrival to the end of the backend's answer.
+    /// From a request's arrival to the end of the backend's answer.
     pub calls: Latencies,
     pub refused_by_agent: BTreeMap<String, u64>,
 }
@@ -46,8 +48,11 @@ impl Engine {
 }
 
 impl Pulse {
-    pub fn count_refusal(&self, agent: &str) {
-        count(&mut self.refused.lock(), agent, 1);
+    pub fn count_decision(&self, time: Duration, refused_agent: Option<&str>) {
+        self.decisions.count(time.as_micros());
+        if let Some(agent) = refused_agent {
+            count(&mut self.refused.lock(), agent, 1);
+        }
     }
 }
 
@@ -98,7 +103,7 @@ impl Latencies {
             seen += **count;
             seen >= rank
         })?;
-        Some(middle_of(*bucket as u64))
+        Some(middle_of((*bucket).min(BUCKETS) as u64))
     }
 
     fn add(&mut self, other: &Self) {

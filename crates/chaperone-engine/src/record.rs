@@ -70,9 +70,7 @@ impl Engine {
             return Err(Refusal::new(Control::Unavailable, "the audit log cannot be written"));
         }
         self.observe_decision(Subject::of(case), None);
-        self.stats.count_decision(None);
         case.waived.iter().for_each(|waived| self.waived.count(waived));
-        self.pulse.decisions.count(case.caller.arrival.started.elapsed().as_micros());
         Ok(())
     }
 
@@ -108,9 +106,6 @@ impl Engine {
         let Decision { request_id, agent_id, endpoint, reason, .. } = *decision;
         let blocked_by = decision.blocked_by.map(Control::name);
         tracing::info!(request_id, agent_id, endpoint, blocked_by, reason, "refused");
-        self.stats.count_decision(decision.blocked_by);
-        self.pulse.decisions.count(decision.duration_us);
-        self.pulse.count_refusal(agent_id);
         _ = self.append(Kind::Decision, decision);
     }
 

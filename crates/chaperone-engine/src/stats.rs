@@ -85,6 +85,11 @@ impl Stats {
     }
 }
 
+/// In percent, to two places.
+pub fn block_rate(blocked: u64, total: u64) -> f64 {
+    (10_000.0 * blocked as f64 / total.max(1) as f64).round() / 100.0
+}
+
 fn add(a: (u64, u64), b: (u64, u64)) -> (u64, u64) {
     (a.0.saturating_add(b.0), a.1.saturating_add(b.1))
 }
@@ -104,7 +109,7 @@ impl Engine {
             total_requests,
             allowed,
             blocked,
-            block_rate: (10_000.0 * blocked as f64 / total_requests.max(1) as f64).round() / 100.0,
+            block_rate: block_rate(blocked, total_requests),
             blocks_by_control,
             provider_refusals: self.stats.provider_refusals.load(Relaxed),
             anomalies: Anomaly::ALL.map(Anomaly::name).into_iter().zip(anomalies).collect(),

@@ -13,13 +13,53 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)
 }
 
-#[tokio::test]
-async fn a_database_and_a_journal_of_format_1_open() {
+fn copy_of(name: &str) -> TempDir {
     let dir = TempDir::new().unwrap();
-    for file in fs::read_dir(fixture("embedded-1")).unwrap().map(Result::unwrap) {
+    for file in fs::read_dir(fixture(name)).unwrap().map(Result::unwrap) {
         fs::write(dir.path().join(file.file_name()), fs::read(file.path()).unwrap()).unwrap();
     }
+    dir
+}
+
+#[tokio::test]
+async fn a_database_and_a_journal_of_format_1_open() {
+    let dir = copy_of("embedded-1");
     holds_the_sample(&Store::embedded(dir.path(), Clock::manual(START)).unwrap()).await;
+}
+
+#[tokio::test]
+async fn a_session_of_format_1_opens_from_the_database_and_the_journal() {
+    let dir = copy_of("embedded-sessions-1");
+    holds_the_session(&Store::embedded(dir.path(), Clock::manual(START)).unwrap()).await;
+}
+
+/// Each line is a hash's key, a field, and its value in hex.
+#[tokio::test]
+async fn a_session_of_format_1_opens_in_redis() {
+    let server = RedisServer::start(&[]);
+    let mut connection = redis::Client::open(server.url()).unwrap().get_connection().unwrap();
+    for line in fs::read_to_string(fixture("redis-sessions-1.jsonl")).unwrap().lines() {
+        let [key, field, value]: [String; 3] = serde_json::from_str(line).unwrap();
+        let value = hex::decode(value).unwrap();
+        redis::cmd("HSET").arg(key).arg(field).arg(value).exec(&mut connection).unwrap();
+    }
+    holds_the_session(&Store::redis(server.url(), Clock::manual(START)).await.unwrap()).await;
+}
+
+#[test]
+fn a_node_file_of_format_1_opens_and_a_newer_one_is_refused() {
+    let node = node::Node::open(Some(fixture("node-1.json"))).unwrap();
+    assert!(node.name.ends_with("-1a2b3c") && node.founded() == 1_800_000_000_000_000);
+    let dir = TempDir::new().unwrap();
+    fs::write(dir.path().join("node.json"), r#"{"version": 2}"#).unwrap();
+    let newer = node::Node::open(Some(dir.path().join("node.json")));
+    assert!(matches!(newer, Err(StoreError::NewerFormat { found: 2, .. })));
+}
+
+async fn holds_the_session(store: &Store) {
+    crate::sessions::tests::assert_story(store).await;
+    assert!(!store.session("bot", "s1").await.unwrap().may_have_forgotten());
+    assert!(!store.session("bot", "s2").await.unwrap().is_exposed());
 }
 
 #[tokio::test]

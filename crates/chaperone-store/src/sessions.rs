@@ -8,7 +8,7 @@ mod in_redis;
 pub(crate) mod in_sqlite;
 mod memory;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub(crate) mod witness;
 
 use std::fmt;

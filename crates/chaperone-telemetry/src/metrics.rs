@@ -68,11 +68,12 @@ pub struct Answered<'a> {
 }
 
 impl Metrics {
-    pub fn count_decision(&self, decided: &Decided<'_>) {
+    /// Gives the time in the controls, if the request reached them.
+    pub fn count_decision(&self, decided: &Decided<'_>) -> Option<Duration> {
         let mut counts = self.0.lock();
         counts.requests.count(decided.agent, decided.endpoint, decided.is_allowed);
         counts.sums.failed_sign_ins += u64::from(decided.is_failed_sign_in);
-        let Some(laps) = decided.laps else { return };
+        let laps = decided.laps?;
         let mut total = Duration::ZERO;
         for lap in laps.until(decided.at) {
             let time = lap.time();
@@ -86,6 +87,7 @@ impl Metrics {
         counts.total.add(total);
         counts.sums.timed += 1;
         counts.sums.slow += u64::from(total > decided.slow_after);
+        Some(total)
     }
 
     pub fn count_answer(&self, answered: &Answered<'_>) {

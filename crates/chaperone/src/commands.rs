@@ -8,6 +8,7 @@ pub mod check;
 pub mod dashboard;
 mod freeze;
 mod key;
+mod nodes;
 mod run;
 mod steering;
 mod token;
@@ -64,6 +65,8 @@ enum Command {
     Freeze(freeze::Freeze),
     /// Let a frozen agent work again
     Unfreeze(freeze::Unfreeze),
+    /// List the nodes that share this Redis, and the policy that each runs
+    Nodes(nodes::Args),
     /// Try the channels that alerts go to
     Alerts(alerts::Args),
     /// Serve the reference agent: a model with tools, all through the proxy
@@ -88,6 +91,7 @@ impl Cli {
             Command::Tools(args) => args.run(config).await,
             Command::Freeze(args) => args.run(config).await,
             Command::Unfreeze(args) => args.run(config).await,
+            Command::Nodes(args) => args.run(config).await,
             Command::Alerts(args) => args.run(config).await,
             Command::Agent(args) => args.run().await,
             Command::Audit(command) => command.run(existing(config)?),

@@ -20,7 +20,7 @@ export async function openEvent(record) {
   const body = h("div", "stack");
   dialog("drawer", [code(record.endpoint), outcomeBadge(outcomeOf(record))], body);
   try {
-    fill(body, explained(await getExact(`admin/events/${record.seq}`)));
+    fill(body, explained(await getExact(`admin/events/${record.seq}`, { node: record.node })));
   } catch (error) {
     fill(body, notice("refused", message(error)));
   }
@@ -47,6 +47,7 @@ function explained({ event, controls, excerpt, related }) {
       approval_id && link(route("approvals", { id: approval_id }), "Approval")),
     facts({
       Agent: event.agent_id,
+      Node: event.node,
       When: time(event.timestamp),
       "Decided in": duration(event.duration_us),
       Backend: result && resultText(result),

@@ -9,6 +9,7 @@ import { live } from "../live.js";
 import { badge, button, code, empty, heading, select } from "../parts.js";
 import { CONTROLS, outcomeBadge, outcomeOf } from "../verdict.js";
 import { openEvent } from "./event.js";
+import { fleet } from "./nodes.js";
 
 const PAGE = 100;
 const MAX_ROWS = 1000;
@@ -19,6 +20,12 @@ export async function events(page) {
   // The log is worth showing even while the store, which knows the agents, is down.
   const { agents } = await get("admin/agents").catch(() => ({ agents: [] }));
   const controls = filters(page.query, agents.map((/** @type {any} */ own) => own.agent_id));
+  if ((await fleet().catch(() => [])).length) {
+    const scopes = select([["", "All nodes"], ["log", "This node's log"]],
+      page.query.get("scope"));
+    controls.scope = Object.assign(scopes, { ariaLabel: "Nodes" });
+  }
+  const isOfFleet = () => controls.scope?.value === "" && !controls.kind.value;
   const [rows, footer] = [h("div", "rows"), h("div")];
   const chosen = () => Object.fromEntries(
     Object.entries(controls).map(([name, control]) => [name, control.value]));
@@ -27,14 +34,19 @@ export async function events(page) {
   let isPaused = false;
 
   /** @type {(bounds: {before?: number | null, after?: number}) => Promise<any>} */
-  const search = (bounds) => {
+  const search = async (bounds) => {
     const { kind, ...rest } = chosen();
+    delete rest.scope;
+    if (isOfFleet()) {
+      const { events } = await getExact("events", { ...rest, limit: PAGE });
+      return { records: events, next_before: null };
+    }
     return getExact("admin/history", { ...rest, kind: kind || "decision", ...bounds, limit: PAGE });
   };
   const drawFooter = () => redraw(footer, [shown.before, shown.search, rows.hasChildNodes()], () =>
     shown.before
       ? h("div", "actions middle", button("", "Search further back", older))
-      : !rows.hasChildNodes() && nothing(Object.values(chosen()).some(Boolean)));
+      : !rows.hasChildNodes() && nothing(Object.values(chosen()).some(Boolean), isOfFleet()));
   const older = async () => {
     const asked = shown;
     const { records, next_before } = await search({ before: shown.before });
@@ -49,7 +61,7 @@ export async function events(page) {
     // Rows must not move from under the pointer.
     if (isSame && (isPaused || rows.matches(":hover") && matchMedia("(hover)").matches)) return;
     const { records, next_before } = await search({ after: isSame ? shown.newest : 0 });
-    if (isSame && !next_before) {
+    if (isSame && !next_before && !isOfFleet()) {
       rows.prepend(...records.map(row));
       shown.newest = records[0]?.seq ?? shown.newest;
       trim();
@@ -125,10 +137,13 @@ function verdictBadge(record) {
   return isFlagged ? badge("held", icon("alert"), "Flagged") : outcomeBadge(outcomeOf(record));
 }
 
-/** @param {boolean} isFiltered */
-function nothing(isFiltered) {
+/** @type {(isFiltered: boolean, isOfFleet: boolean) => HTMLElement} */
+function nothing(isFiltered, isOfFleet) {
+  const searched = isOfFleet
+    ? "The latest 1,000 decisions were"
+    : "The whole of this node's audit log was";
   return isFiltered
-    ? empty("events", "Nothing matches", "The whole of this node's audit log was searched. ",
+    ? empty("events", "Nothing matches", `${searched} searched. `,
       h("a", { href: "#/events" }, "Clear the filters"))
     : empty("events", "No events yet", "The first call through the proxy shows here at once.");
 }

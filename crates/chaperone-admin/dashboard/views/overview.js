@@ -7,6 +7,7 @@ import { h, redraw, route } from "../dom.js";
 import { count, dollars, duration, short, time, title, whole } from "../format.js";
 import { icon } from "../icons.js";
 import { badge, budgetMeter, card, code, empty, heading, meter, tabs } from "../parts.js";
+import { fleet, nodesPanel } from "./nodes.js";
 
 /** In seconds. @type {Record<string, number>} */
 const RANGES = { "1m": 60, "5m": 300, "15m": 900, "1h": 3600, "24h": 86_400 };
@@ -18,12 +19,13 @@ export async function overview(page) {
   const range = asked ?? ((await get("health")).uptime_seconds < 150 ? "1m" : "5m");
   const ranges = tabs("Period", Object.keys(RANGES).map((name) =>
     [name, route("overview", { range: name }), name === range]));
-  const [waiting, traffic] = [h("div"), h("div", "stack")];
+  const [waiting, traffic, nodes] = [h("div"), h("div", "stack"), h("div", "stack")];
   const [controls, refused, spend, anomalies] = [h("div"), h("div"), h("div"), h("div")];
   page.root.append(
-    heading("Overview", "What the agents are doing on this node", ranges),
+    heading("Overview", "What the agents are doing", ranges),
     waiting,
     traffic,
+    nodes,
     h("div", "pairs", card("Refusals by control", controls), card("Most refused agents", refused),
       card("Spend against budgets", spend), card("Anomalies and alerts", anomalies)));
 
@@ -36,6 +38,9 @@ export async function overview(page) {
     }
     redraw(controls, byControl, () => ranking(byControl, "blocked_by", title));
     redraw(refused, byAgent, () => ranking(byAgent, "agent_id", String));
+    const all = await fleet();
+    nodes.hidden = !all.length;
+    redraw(nodes, all, () => nodesPanel(all));
   });
   page.every(5000, async () => {
     const since = new Date(Date.now() - 1000 * RANGES[range]).toISOString();

@@ -29,8 +29,8 @@ async fn list(State(admin): State<Arc<Admin>>) -> Answer {
     let engine = &admin.engine;
     let (config, freezes, users) =
         (engine.config(), engine.freezes().await?, engine.users().await?);
-    let (spent, freeze_of) =
-        (engine.totals().spent_by_agent, |id: &str| freezes.iter().find(|own| own.agent == id));
+    let (totals, _) = admin.fleet_totals().await;
+    let freeze_of = |id: &str| freezes.iter().find(|own| own.agent == id);
     let made =
         users.iter().filter_map(|user| Some((engine.agent(&config, &user.user_id)?, Some(user))));
     let written = config.policy.agents().map(|agent| (agent.clone(), None));
@@ -56,7 +56,7 @@ async fn list(State(admin): State<Arc<Admin>>) -> Answer {
             "rates": agent.rate.iter().map(ToString::to_string).collect::<Vec<_>>(),
             "written_keys": keys,
             "budgets": budgets,
-            "spent": spent.get(&agent.id),
+            "spent": totals.get("spent_by_agent").and_then(|spent| spent.get(&agent.id)),
             "frozen": freeze.is_some(),
             "freeze": freeze,
         }));

@@ -8,7 +8,6 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use axum::routing::get;
 use axum::{Extension, Json};
-use chaperone_audit::Stored;
 use chaperone_call::Control;
 use chaperone_policy::Config;
 use hyper::upgrade::OnUpgrade;
@@ -21,7 +20,8 @@ use super::Routes;
 use crate::Admin;
 use crate::auth::Identity;
 use crate::error::{Answer, ApiError};
-use crate::feed::Batches;
+use crate::feed::{Batches, Seen};
+use crate::fleet;
 use crate::input::{Filter, Id};
 use crate::search::{Found, Search};
 use crate::websocket::{self, Reader};
@@ -49,10 +49,11 @@ async fn listen(
     let response = websocket::accept(request.headers())?;
     let seat = admin.seats.clone().try_acquire_owned();
     let seat = seat.map_err(|_| unavailable("too many WebSockets are open"))?;
-    let batches = admin.feed.subscribe(admin.engine.audit()).await;
+    let batches = admin.feed.subscribe(&admin.engine).await;
     let batches = batches.map_err(|_| unavailable("the audit log cannot be read"))?;
     // Before the answer, so that a call which the client makes next comes as an event.
-    let history = admin.engine.events(HISTORY_EVENTS);
+    let history = fleet::events::latest(&admin.engine, HISTORY_EVENTS).await;
+    admin.feed.include_others(admin.engine.store(), history.1.others).await;
     let upgrade = hyper::upgrade::on(&mut request);
     tokio::spawn(async move {
         if let Err(error) = serve(&admin, &identity, upgrade, history, batches).await {
@@ -67,14 +68,12 @@ async fn serve(
     admin: &Admin,
     identity: &Identity,
     upgrade: OnUpgrade,
-    history: Vec<String>,
+    (history, seen): (Vec<String>, Seen),
     batches: Batches,
 ) -> io::Result<()> {
     let mut reader = Reader::on(TokioIo::new(upgrade.await.map_err(io::Error::other)?)).await;
-    let newest = history.first().and_then(|line| Stored::read(line.as_bytes()));
-    let seq = newest.map_or(0, |record| record.seq);
     reader.write(&history_frame(history)).await?;
-    reader.follow(batches, seq, || admin.identify(identity.token).is_some()).await
+    reader.follow(batches, seen, || admin.identify(identity.token).is_some()).await
 }
 
 fn history_frame(mut history: Vec<String>) -> Vec<u8> {
@@ -126,17 +125,36 @@ struct Explained {
     related: Vec<Box<RawValue>>,
 }
 
-async fn explain(State(admin): State<Arc<Admin>>, Id(id): Id) -> Answer<Explained> {
+#[derive(Deserialize)]
+struct Whose {
+    node: Option<String>,
+}
+
+async fn explain(
+    State(admin): State<Arc<Admin>>,
+    Id(id): Id,
+    Filter(whose): Filter<Whose>,
+) -> Answer<Explained> {
     let unknown = || ApiError::new(StatusCode::NOT_FOUND, "there is no event with that seq");
     let seq: u64 = id.parse().map_err(|_| unknown())?;
     let (before, after) = (Some(seq.saturating_add(1)), Some(seq.saturating_sub(1)));
     let search = Search { kind: Some("decision".into()), before, after, ..Search::default() };
-    let event = admin.search(search, 1).await?.records.pop().ok_or_else(unknown)?;
+    let other = whose.node.filter(|node| Some(node.as_str()) != admin.engine.store().node());
+    let event = match &other {
+        Some(node) => fleet::events::find(&admin.engine, node, seq)
+            .await
+            .and_then(|event| RawValue::from_string(event).ok()),
+        None => admin.search(search, 1).await?.records.pop(),
+    };
+    let event = event.ok_or_else(unknown)?;
     let decision: Decision = serde_json::from_str(event.get()).map_err(|_| unknown())?;
     let (controls, excerpt) = (decision.controls(), decision.excerpt(&admin.engine.config()));
     let (request_id, agent_id) = (Some(decision.request_id), Some(decision.agent_id));
     let search = Search { request_id, agent_id, after: Some(seq), ..Search::default() };
-    let related = admin.search(search, MAX_RELATED).await?.records;
+    let related = match other {
+        Some(_) => Vec::new(),
+        None => admin.search(search, MAX_RELATED).await?.records,
+    };
     Ok(Json(Explained { event, controls, excerpt, related }))
 }
 

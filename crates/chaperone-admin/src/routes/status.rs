@@ -6,15 +6,16 @@ use std::time::Duration;
 use axum::Json;
 use axum::extract::State;
 use axum::routing::get;
-use chaperone_engine::Totals;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::Routes;
+use crate::error::Answer;
 use crate::input::{Filter, Time};
+use crate::search::{self, Fields, Outcome};
 use crate::series::Overview;
-use crate::{Admin, Reload};
+use crate::{Admin, Reload, fleet};
 
 const DEFAULT_EVENTS: usize = 50;
 const DEFAULT_RANGE: Duration = Duration::from_secs(300);
@@ -24,6 +25,7 @@ pub(super) fn routes() -> Routes {
         .route("/stats", get(stats))
         .route("/events", get(events))
         .route("/admin/overview", get(overview))
+        .route("/admin/nodes", get(nodes))
 }
 
 /// Anyone may ask, so it says that a reload failed and leaves the cause to `/stats`.
@@ -39,19 +41,42 @@ pub(super) async fn health(State(admin): State<Arc<Admin>>) -> Json<Value> {
 #[derive(Serialize)]
 struct Stats {
     #[serde(flatten)]
-    totals: Totals,
+    totals: Value,
+    /// Redis is away, so the other nodes are left out.
+    partial: bool,
     shadow: chaperone_engine::ShadowStatus,
     policy_version: String,
     last_reload: Option<Reload>,
 }
 
 async fn stats(State(admin): State<Arc<Admin>>) -> Json<Stats> {
+    let (totals, is_whole) = admin.fleet_totals().await;
     Json(Stats {
-        totals: admin.engine.totals(),
+        totals,
+        partial: !is_whole,
         shadow: admin.engine.shadow_status(),
         policy_version: admin.engine.config().version.clone(),
         last_reload: admin.last_reload.lock().clone(),
     })
+}
+
+async fn nodes(State(admin): State<Arc<Admin>>) -> Answer {
+    let (nodes, now) = (admin.nodes().await?, admin.engine.clock().now());
+    let show = |report: &fleet::reports::Report| {
+        json!({
+            "node": report.node,
+            "status": report.status(now),
+            "version": report.version,
+            "policy_version": report.policy_version,
+            "reload_failed": report.reload_failed,
+            "started_at": report.started_at,
+            "seen_at": report.seen_at,
+            "total_requests": report.totals.get("total_requests"),
+            "blocked": report.totals.get("blocked"),
+        })
+    };
+    let nodes: Vec<_> = nodes.iter().map(show).collect();
+    Ok(Json(json!({"this": admin.engine.store().node(), "nodes": nodes})))
 }
 
 #[derive(Deserialize)]
@@ -74,6 +99,9 @@ struct Wanted {
     limit: Option<usize>,
     agent_id: Option<String>,
     allowed: Option<bool>,
+    blocked_by: Option<String>,
+    outcome: Option<Outcome>,
+    q: Option<String>,
 }
 
 /// Raw, so that a number in an event's params is not rounded on its way.
@@ -82,24 +110,24 @@ struct Events {
     events: Vec<Box<RawValue>>,
 }
 
-async fn events(State(admin): State<Arc<Admin>>, Filter(wanted): Filter<Wanted>) -> Json<Events> {
-    let limit = wanted.limit.unwrap_or(DEFAULT_EVENTS);
-    let is_filtered = wanted.agent_id.is_some() || wanted.allowed.is_some();
-    let lines = admin.engine.events(if is_filtered { usize::MAX } else { limit });
-    let kept = lines.into_iter().filter(|line| wanted.matches(line)).take(limit);
-    Json(Events { events: kept.filter_map(|line| RawValue::from_string(line).ok()).collect() })
-}
-
-impl Wanted {
-    fn matches(&self, line: &str) -> bool {
-        #[derive(Deserialize)]
-        struct Event {
-            agent_id: String,
-            allowed: bool,
-        }
-        serde_json::from_str(line).is_ok_and(|event: Event| {
-            self.agent_id.as_ref().is_none_or(|id| *id == event.agent_id)
-                && self.allowed.is_none_or(|allowed| allowed == event.allowed)
-        })
-    }
+async fn events(State(admin): State<Arc<Admin>>, Filter(wanted): Filter<Wanted>) -> Answer<Events> {
+    let Wanted { limit, agent_id, allowed, blocked_by, outcome, q } = wanted;
+    let (limit, text) =
+        (limit.unwrap_or(DEFAULT_EVENTS), q.map(|q| search::any_of(&[&q])).transpose()?);
+    let is_filtered = agent_id.is_some()
+        || allowed.is_some()
+        || blocked_by.is_some()
+        || outcome.is_some()
+        || text.is_some();
+    let matches = |event: Fields<'_>| {
+        (agent_id.is_none() || agent_id == event.agent_id)
+            && (allowed.is_none() || allowed == event.allowed)
+            && (blocked_by.is_none() || blocked_by == event.blocked_by)
+            && (outcome.is_none() || outcome == event.outcome())
+            && text.as_ref().is_none_or(|text| event.mentions(text))
+    };
+    let (lines, _) =
+        fleet::events::latest(&admin.engine, if is_filtered { usize::MAX } else { limit }).await;
+    let kept = lines.into_iter().filter(|line| Fields::of(line).is_some_and(matches)).take(limit);
+    Ok(Json(Events { events: kept.filter_map(|line| RawValue::from_string(line).ok()).collect() }))
 }

@@ -5,7 +5,8 @@ const DAY: Duration = Duration::from_secs(86_400);
 #[test]
 fn a_steady_rate_shows_at_every_range_after_more_than_a_day() {
     let (mut series, end) = (Series::default(), 1_000_000_037);
-    let sample = Sample { allowed: 3, blocked: [("budget", 1)].into(), beat: Beat::default() };
+    let sample =
+        Sample { allowed: 3, blocked: [("budget".into(), 1)].into(), beat: Beat::default() };
     (end - 90_000..=end).for_each(|second| series.add(Timestamp(second * 1000), &sample));
     for range in [0, 60, 300, 900, 901, 3600, 86_400, u64::MAX] {
         let overview = series.overview(Duration::from_secs(range), 2 * DAY, Timestamp(end * 1000));

@@ -9,7 +9,7 @@ use crate::feed::Batch;
 fn batch(numbers: &[u64]) -> Arc<Batch> {
     let mut batch = Batch::default();
     for &seq in numbers {
-        batch.add(Stored { seq, kind: "decision", text: &format!(r#"{{"seq":{seq}}}"#) });
+        batch.add(Stored { seq, kind: "decision", text: &format!(r#"{{"seq":{seq}}}"#) }, None);
     }
     Arc::new(batch)
 }
@@ -18,7 +18,9 @@ fn batch(numbers: &[u64]) -> Arc<Batch> {
 async fn a_reader_gets_what_its_history_lacked_and_is_dropped_once_it_lags() {
     let (near, far) = tokio::io::duplex(64);
     let (sender, batches) = broadcast::channel(2);
-    tokio::spawn(async move { Reader::on(near).await.follow(batches, 1, || true).await });
+    tokio::spawn(async move {
+        Reader::on(near).await.follow(batches, Seen { own: 1, others: 0 }, || true).await
+    });
     let mut client = WebSocketStream::from_raw_socket(far, Role::Client, None).await;
 
     assert!(sender.send(batch(&[1, 2])).is_ok());

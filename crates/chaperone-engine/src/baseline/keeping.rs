@@ -14,6 +14,8 @@ use crate::{Engine, Operator, SteeringError};
 const TABLE: &str = "baselines";
 const VERSION: u64 = 1;
 const SAVE_EVERY: Duration = Duration::from_secs(60);
+/// For a node that has started while Redis was away.
+const RESTORE_EVERY: Duration = Duration::from_secs(1);
 /// After an agent's last call.
 const KEPT: Duration = Duration::from_secs(90 * 86_400);
 const MAX_RESTORED: usize = 100_000;
@@ -37,6 +39,27 @@ enum Unreadable {
 impl Engine {
     /// Reads the stored baselines, and from then on stores what changes, once a minute.
     pub async fn keep_baselines(self: &Arc<Self>) -> Result<(), StoreError> {
+        let mut is_restored = match self.restore_baselines().await {
+            Err(StoreError::Redis(_)) => false,
+            outcome => outcome.map(|()| true)?,
+        };
+        let engine = Arc::downgrade(self);
+        self.background.spawn(async move {
+            while !is_restored {
+                tokio::time::sleep(RESTORE_EVERY).await;
+                let Some(engine) = engine.upgrade() else { return };
+                is_restored = engine.restore_baselines().await.is_ok();
+            }
+            loop {
+                tokio::time::sleep(SAVE_EVERY).await;
+                let Some(engine) = engine.upgrade() else { return };
+                engine.save_baselines().await;
+            }
+        });
+        Ok(())
+    }
+
+    async fn restore_baselines(&self) -> Result<(), StoreError> {
         for record in self.store.records(TABLE, MAX_RESTORED).await? {
             match read(&record) {
                 Ok(learned) => self.adopt(&record.key, learned),
@@ -45,14 +68,6 @@ impl Engine {
                 }
             }
         }
-        let engine = Arc::downgrade(self);
-        self.background.spawn(async move {
-            loop {
-                tokio::time::sleep(SAVE_EVERY).await;
-                let Some(engine) = engine.upgrade() else { return };
-                engine.save_baselines().await;
-            }
-        });
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use chaperone_alerts::{Notice, Reading, SendError, Watch};
-use chaperone_policy::{Channel, Config, Rules, Trigger};
+use chaperone_policy::{Channel, Config, Rules, Severity, Trigger};
 use chaperone_telemetry::Process;
 use tokio::task::spawn_blocking;
 
@@ -61,10 +61,13 @@ impl Engine {
 }
 
 fn rule_for(name: &str, rules: &Rules) -> (Trigger, String) {
+    let always = |severity| Trigger { enabled: true, severity };
     match name {
         "injection" => (rules.injection, "A prompt injection was found".into()),
         "high_risk" => (rules.risk, "A call has a high risk score".into()),
         "risk_unscored" => (rules.risk, "A call's risk could not be scored".into()),
+        "redis_data_lost" => (always(Severity::Critical), "Redis has lost data".into()),
+        "redis_evicts" => (always(Severity::Warning), "Redis may evict keys".into()),
         anomaly => (rules.anomaly, format!("Unusual behaviour: {}", anomaly.replace('_', " "))),
     }
 }

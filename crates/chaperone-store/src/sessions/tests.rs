@@ -67,7 +67,7 @@ async fn tell_story(store: &Store) {
     note(store, [backend("eve and bob")]).await;
 }
 
-async fn assert_story(store: &Store) {
+pub(crate) async fn assert_story(store: &Store) {
     let session = open(store).await;
     assert!(session.is_exposed() && session.has_mark("read") && !session.has_mark("wrote"));
     assert!(vouches(&session, "ann") && vouches(&session, "bob") && !vouches(&session, "eve"));

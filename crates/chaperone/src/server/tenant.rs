@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use axum::Router;
-use chaperone_admin::Admin;
+use chaperone_admin::{Admin, Membership};
 use chaperone_audit::Keeper;
 use chaperone_engine::Engine;
 use secrecy::ExposeSecret;
@@ -20,6 +20,7 @@ pub(super) struct Tenant {
     pub calls: Arc<chaperone_proxy::Tenant>,
     pub admin: Router,
     keeper: Keeper,
+    membership: Membership,
 }
 
 impl Tenant {
@@ -42,6 +43,8 @@ impl Tenant {
         let (admin, requests) = Admin::new(engine.clone(), token.expose_secret());
         let calls = chaperone_proxy::Tenant::start(engine.clone(), wiring);
         engine.watch_figures();
+        engine.watch_redis();
+        let membership = Membership::begin(&admin);
         let reloader = Reloader {
             path,
             sources,
@@ -51,11 +54,15 @@ impl Tenant {
             data: data.clone(),
             admin: admin.clone(),
         };
-        Ok((Self { engine, data, calls, admin: chaperone_admin::router(admin), keeper }, reloader))
+        Ok((
+            Self { engine, data, calls, admin: chaperone_admin::router(admin), keeper, membership },
+            reloader,
+        ))
     }
 
     pub async fn close(self) {
         self.data.withdraw();
+        self.membership.leave().await;
         self.engine.close().await;
         drop(self.keeper);
         // A serving thread may hold the audit log open until the process ends, so the folder's
