@@ -14,6 +14,8 @@ pub struct Call {
     pub params: Params,
     /// Set when the params may not be all that the backend reads.
     pub unread: Option<Unread>,
+    /// Whether the request fitted its OpenAPI description. `None` if there are only params to go by.
+    pub fit: Option<Result<(), String>>,
     /// What the call carries besides its params. An approval is bound to it too.
     pub unseen: Option<Bytes>,
     /// The most that a model request can use. It is reserved before the call and settled after.

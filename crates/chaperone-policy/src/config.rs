@@ -40,6 +40,11 @@ impl Config {
         let mut files = Files::beside(path, variables);
         let mut settings = Settings::compile(&files.parse(path)?.0, files.folder, sources)?;
         settings.join_main(path, true)?;
+        let mut upstreams: Vec<_> = settings.upstreams().collect();
+        upstreams.sort_by_key(|upstream| &upstream.name);
+        for description in upstreams.iter().filter_map(|upstream| upstream.description.as_ref()) {
+            files.hash.update(description.digest.as_ref());
+        }
         let listed = sources.note_policies(&settings.policies.value).map_err(|error| {
             let folder = settings.policies.display();
             Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))

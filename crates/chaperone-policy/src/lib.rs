@@ -12,6 +12,7 @@ mod guard;
 mod injection;
 mod listing;
 mod names;
+pub mod openapi;
 mod operation;
 mod outline;
 mod policy;

@@ -71,13 +71,21 @@ impl Names {
         self.takes_list = true;
     }
 
-    pub fn check(&self, object: &Object) -> Result<(), Spelling<'_>> {
+    pub(crate) fn allow_lists(&mut self, is_list: impl Fn(&str) -> bool) {
+        self.fields.iter_mut().for_each(|field| field.inside.takes_list |= is_list(&field.name));
+    }
+
+    pub fn check(&self, params: &Object) -> Result<(), Spelling<'_>> {
+        self.check_fields(params, true)
+    }
+
+    fn check_fields(&self, object: &Object, is_top: bool) -> Result<(), Spelling<'_>> {
         if self.is_empty() {
             return Ok(());
         }
         for (name, value) in object.iter() {
             if let Some(field) = self.fields.iter().find(|field| field.name == name) {
-                field.check(value)?;
+                field.check(value, is_top)?;
             } else if let Some(field) = self.lookalike(name) {
                 return Err(Spelling::Other(&field.name));
             }
@@ -94,13 +102,15 @@ impl Names {
 }
 
 impl Field {
-    fn check(&self, value: &Value) -> Result<(), Spelling<'_>> {
+    fn check(&self, value: &Value, is_top: bool) -> Result<(), Spelling<'_>> {
         match value {
-            Value::Object(object) => self.inside.check(object),
+            Value::Object(object) => self.inside.check_fields(object, false),
             Value::List(items) => items.iter().try_for_each(|item| match item {
-                // Only a repeated name puts text from a path, query or form into a list.
-                Value::Text(_) if !self.inside.takes_list => Err(Spelling::Repeated(&self.name)),
-                item => self.check(item),
+                // At the top, a list of text from a path, query or form is a repeated name.
+                Value::Text(_) if is_top && items.len() > 1 && !self.inside.takes_list => {
+                    Err(Spelling::Repeated(&self.name))
+                }
+                item => self.check(item, is_top),
             }),
             _ => Ok(()),
         }

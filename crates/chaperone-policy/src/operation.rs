@@ -1,5 +1,7 @@
 //! One thing that an agent can do, and the rules that hold for whoever does it.
 
+use std::sync::{Arc, OnceLock};
+
 use chaperone_call::{FieldPath, RuleSource, shown};
 use chaperone_detect::private::{Kind, Kinds};
 use chaperone_detect::recall::{Origins, Trusted};
@@ -7,6 +9,8 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
 use crate::guard::{self, Guards};
+use crate::openapi::Described;
+use crate::problem::suggest;
 use crate::routes::Route;
 use crate::yaml::ShortOrFull;
 use crate::{
@@ -30,6 +34,13 @@ pub struct Operation {
     written_schema: Option<Located<serde_json::Value>>,
     #[serde(skip)]
     pub schema: Option<Located<Schema>>,
+    /// What an OpenAPI file says of its requests. That holds as well as `schema`.
+    #[serde(skip)]
+    pub described: Option<Located<Arc<Described>>>,
+    #[serde(skip)]
+    pub(crate) twins: OnceLock<Vec<Arc<Operation>>>,
+    #[serde(skip)]
+    takes_unknown_fields: bool,
     pub free_text: OneOrMany<FieldPath>,
     /// Accepts a body that cannot be read into params, though rules read params.
     pub raw_body: bool,
@@ -145,12 +156,39 @@ impl Operation {
         self.route.iter().flat_map(|route| route.param_names())
     }
 
+    /// The other operations to which an OpenAPI file gives this one's route.
+    pub fn twins(&self) -> &[Arc<Operation>] {
+        self.twins.get().map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether its `schema` lets in what its OpenAPI file does not know.
+    pub fn takes_unknown_fields(&self) -> bool {
+        self.takes_unknown_fields
+    }
+
+    /// A likely fix, if every call that has this top-level field is refused.
+    pub(crate) fn lacks(&self, name: &str) -> Option<String> {
+        let closed =
+            self.described.as_ref().filter(|own| !own.is_open() && !self.takes_unknown_fields);
+        match closed.map(|described| described.field_names()) {
+            Some(known) if !known.contains(&name) => Some(suggest(name, known)),
+            _ => self.schema.as_ref()?.lacks(name),
+        }
+    }
+
     /// Compiles what depends on more than one key.
     pub(crate) fn compile(&mut self, problems: &mut Problems) {
         self.example = self.path_params().map(|name| (name.into(), "".into())).collect();
+        self.example.extend(self.described.iter().flat_map(|described| described.blanks()));
         if let Some(Located { source, value, from_variable }) = self.written_schema.take() {
             self.example.extend(crate::schema::blanks(&value));
-            let implied = self.path_params().chain(self.raw_body.then_some(BODY_PARAM));
+            let others = value.get("additionalProperties");
+            self.takes_unknown_fields = others.is_some_and(|others| *others != false);
+            // So that a schema need only narrow the fields that it cares about.
+            let described = self.described.iter().filter(|_| others.is_none());
+            let described = described.flat_map(|described| described.field_names());
+            let implied =
+                self.path_params().chain(described).chain(self.raw_body.then_some(BODY_PARAM));
             match crate::schema::check_keywords(&value).and(Schema::compile(&value, implied)) {
                 Ok(value) => {
                     self.names = value.names();
@@ -166,6 +204,9 @@ impl Operation {
         }
         if let Some(condition) = self.approval.as_ref().and_then(|rule| rule.when.as_ref()) {
             condition.add_names(&mut self.names);
+        }
+        if let Some(described) = &self.described {
+            self.names.allow_lists(|name| described.is_list(name));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The files of the policy folder, as one policy.
 
+mod import;
 mod link;
 mod sections;
 

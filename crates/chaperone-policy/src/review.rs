@@ -11,7 +11,7 @@ use crate::{Agent, Config, Glob, Grant, Operation, Problem, Protocol, Reads};
 impl Config {
     /// The warnings, in the order of the files.
     pub fn review(&self) -> Vec<Problem> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.description_warnings();
         let mut seen = BTreeSet::new();
         for agent in self.policy.agents() {
             for key in agent.keys.iter().filter(|key| key.is_plain && !key.from_variable) {
@@ -99,6 +99,6 @@ impl Config {
 /// An absent value passes a rule, so a misspelt field leaves the real one unguarded.
 fn unknown_field(operation: &Operation, path: &FieldPath) -> Option<String> {
     let name = path.names().next()?;
-    let fix = operation.schema.as_ref()?.lacks(name)?;
+    let fix = operation.lacks(name)?;
     Some(format!("the schema of {} has no `{name}`, so this rule is idle; {fix}", operation.name))
 }

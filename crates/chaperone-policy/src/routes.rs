@@ -4,6 +4,8 @@
 //! `/users/admin`. So the search here is as lenient as any backend, and the route that it finds
 //! must then match exactly.
 
+mod segment;
+
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -11,6 +13,7 @@ use chaperone_call::{Params, Value};
 use foldhash::HashMap;
 
 use crate::Operation;
+use segment::{Frame, Segment};
 
 /// The `match` of an operation: `GET|POST /tickets/{id}`, `* /files/{*rest}`.
 #[derive(Clone, Debug)]
@@ -18,13 +21,6 @@ pub(crate) struct Route {
     /// Empty for `*`.
     methods: Vec<String>,
     segments: Vec<Segment>,
-}
-
-#[derive(Clone, Debug)]
-enum Segment {
-    Literal(String),
-    Param { before: String, name: String, after: String },
-    Rest(String),
 }
 
 #[derive(Debug)]
@@ -44,8 +40,8 @@ pub enum Unrouted<'a> {
 #[derive(Debug, Default)]
 pub(crate) struct Routes {
     literals: HashMap<String, Routes>,
-    /// By the text before and after the parameter, the most specific first.
-    params: Vec<((String, String), Routes)>,
+    /// By the text around the parameters, the most specific first.
+    params: Vec<(Frame, Routes)>,
     rest: Vec<(Route, Arc<Operation>)>,
     ends: Vec<(Route, Arc<Operation>)>,
 }
@@ -58,7 +54,7 @@ impl Routes {
             node = match segment {
                 Segment::Literal(text) if text.is_empty() => node,
                 Segment::Literal(text) => node.literals.entry(fold(text)).or_default(),
-                Segment::Param { before, after, .. } => node.param(fold(before), fold(after)),
+                Segment::Params { frame, .. } => node.param(frame.folded()),
                 Segment::Rest(_) => node,
             };
         }
@@ -73,11 +69,9 @@ impl Routes {
     }
 
     #[expect(clippy::indexing_slicing, reason = "the index was just found or inserted")]
-    fn param(&mut self, before: String, after: String) -> &mut Routes {
-        let key = (before, after);
+    fn param(&mut self, key: Frame) -> &mut Routes {
         let index = self.params.iter().position(|(other, _)| *other == key).unwrap_or_else(|| {
-            let weight = |key: &(String, String)| key.0.len() + key.1.len();
-            let index = self.params.partition_point(|(other, _)| weight(other) >= weight(&key));
+            let index = self.params.partition_point(|(other, _)| other.weight() >= key.weight());
             self.params.insert(index, (key, Routes::default()));
             index
         });
@@ -113,8 +107,8 @@ impl Routes {
         let params = |affixed: bool| {
             self.params
                 .iter()
-                .filter(|((before, after), _)| (before.len() + after.len() > 0) == affixed)
-                .filter(|((before, after), _)| between(segment, before, after).is_some())
+                .filter(|(frame, _)| (frame.weight() > 0) == affixed)
+                .filter(|(frame, _)| frame.cut(segment, &mut |_| {}).is_some())
                 .find_map(|(_, node)| node.search(method, rest))
         };
         literal(segment)
@@ -133,16 +127,40 @@ fn fold(text: &str) -> String {
     text.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
 }
 
-fn between<'s>(segment: &'s str, before: &str, after: &str) -> Option<&'s str> {
-    segment.strip_prefix(before)?.strip_suffix(after).filter(|value| !value.is_empty())
-}
-
 impl Route {
+    /// From the path of an OpenAPI file, in which `*` and `:` are plain text.
+    pub fn of_template(method: &str, path: &str) -> Option<Self> {
+        let segment = |text: &str| match text.contains(['{', '}']) {
+            true => text.parse(),
+            false => Ok(Segment::Literal(text.into())),
+        };
+        let segments = path.strip_prefix('/').unwrap_or(path).split('/').map(segment);
+        let route = Self::new(vec![method.into()], segments.collect::<Result<_, _>>().ok()?);
+        route
+            .ok()
+            .filter(|_| METHODS.contains(&method) && !path.contains("//") && !path.contains(';'))
+    }
+
+    fn new(methods: Vec<String>, segments: Vec<Segment>) -> Result<Self, &'static str> {
+        let route = Self { methods, segments };
+        if route.segments.iter().rev().skip(1).any(|s| matches!(s, Segment::Rest(_))) {
+            return Err("`{*rest}` can only stand last");
+        }
+        if route.param_names().collect::<foldhash::HashSet<_>>().len() < route.param_names().count()
+        {
+            return Err("two parameters have the same name");
+        }
+        Ok(route)
+    }
+
+    /// The same for two routes that differ only in the names of their parameters.
+    pub fn outline(&self) -> String {
+        let segments: Vec<_> = self.segments.iter().map(Segment::outline).collect();
+        format!("{} /{}", self.methods.join("|"), segments.join("/"))
+    }
+
     pub fn param_names(&self) -> impl Iterator<Item = &str> {
-        self.segments.iter().filter_map(|segment| match segment {
-            Segment::Literal(_) => None,
-            Segment::Param { name, .. } | Segment::Rest(name) => Some(name.as_str()),
-        })
+        self.segments.iter().flat_map(Segment::names).map(String::as_str)
     }
 
     pub fn only_reads(&self) -> bool {
@@ -165,6 +183,9 @@ impl Route {
             || self.methods.iter().any(|method| other.methods.contains(method));
         let same_spelling = self.segments.iter().zip(&other.segments).all(|pair| match pair {
             (Segment::Literal(own), Segment::Literal(theirs)) => own == theirs,
+            (Segment::Params { frame, .. }, Segment::Params { frame: theirs, .. }) => {
+                frame == theirs
+            }
             _ => true,
         });
         same_method && same_spelling && self.segments.len() == other.segments.len()
@@ -180,8 +201,13 @@ impl Route {
             rest = after_it;
             match segment {
                 Segment::Literal(literal) => (literal == text).then_some(())?,
-                Segment::Param { before, name, after } => {
-                    params.push(name, Value::Text(between(text, before, after)?.into()));
+                Segment::Params { frame, names } => {
+                    let mut names = names.iter();
+                    frame.cut(text, &mut |value| {
+                        if let Some(name) = names.next() {
+                            params.push(name, Value::Text(value.into()));
+                        }
+                    })?;
                 }
                 Segment::Rest(name) => {
                     params.push(name, Value::Text(all.into()));
@@ -213,16 +239,7 @@ impl FromStr for Route {
             return Err(wrong("a path holds no host, query, `;` or `//`"));
         }
         let segments = path.split('/').map(str::parse).collect::<Result<Vec<Segment>, _>>();
-        let route = Self { methods, segments: segments.map_err(wrong)? };
-        if route.segments.iter().rev().skip(1).any(|s| matches!(s, Segment::Rest(_))) {
-            return Err(wrong("`{*rest}` can only stand last"));
-        }
-        let names: foldhash::HashSet<_> = route.param_names().collect();
-        if names.len() < route.param_names().count() {
-            return Err(wrong("two parameters have the same name"));
-        }
-        drop(names);
-        Ok(route)
+        segments.and_then(|segments| Self::new(methods, segments)).map_err(wrong)
     }
 }
 
@@ -231,30 +248,6 @@ const METHODS: [&str; 18] = [
     "GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY", "SEARCH", "REPORT",
     "PURGE", "PROPFIND", "PROPPATCH", "MKCOL", "COPY", "MOVE", "LOCK", "UNLOCK",
 ];
-
-impl FromStr for Segment {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let Some((before, rest)) = text.split_once('{') else {
-            return match text {
-                _ if text.contains('*') => Err("the rest of a path is written `{*rest}`"),
-                _ if text.starts_with(':') || text.contains('}') => Err("a parameter is `{name}`"),
-                _ => Ok(Self::Literal(text.into())),
-            };
-        };
-        let (name, after) = rest.split_once('}').ok_or("a `{` is not closed")?;
-        match name.strip_prefix('*') {
-            _ if rest.contains('{') || after.contains('}') => Err("a segment has one parameter"),
-            _ if matches!(name, "" | "*") => Err("a parameter needs a name"),
-            Some(name) if before.is_empty() && after.is_empty() => Ok(Self::Rest(name.into())),
-            Some(_) => Err("`{*rest}` takes a whole segment"),
-            None => {
-                Ok(Self::Param { before: before.into(), name: name.into(), after: after.into() })
-            }
-        }
-    }
-}
 
 crate::units::deserialize_from_text!(Route);
 

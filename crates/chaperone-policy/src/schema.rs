@@ -127,7 +127,8 @@ fn to_json(value: &Value, shape: Option<&Shape>) -> Option<Json> {
             Json::Array(items.collect::<Option<_>>()?)
         }
         (Value::Object(fields), _) => {
-            let fields = fields.iter().map(|(k, v)| Some((k.to_owned(), to_json(v, None)?)));
+            let of = |name| shape.and_then(|shape| shape.field(name));
+            let fields = fields.iter().map(|(k, v)| Some((k.to_owned(), to_json(v, of(k))?)));
             Json::Object(fields.collect::<Option<_>>()?)
         }
     })
@@ -138,15 +139,18 @@ pub(crate) fn blanks(schema: &Json) -> impl Iterator<Item = (String, Json)> {
     let required = schema.get("required").and_then(Json::as_array).into_iter().flatten();
     required.filter_map(Json::as_str).map(|name| {
         let kind = schema.get("properties").and_then(|fields| fields.get(name)?.get("type"));
-        let blank = match kind.and_then(Json::as_str) {
-            Some("number" | "integer") => 0.into(),
-            Some("boolean") => false.into(),
-            Some("array") => Json::Array(Vec::new()),
-            Some("object") => Json::Object(Map::new()),
-            _ => "".into(),
-        };
-        (name.into(), blank)
+        (name.into(), blank(kind.and_then(Json::as_str)))
     })
+}
+
+pub(crate) fn blank(kind: Option<&str>) -> Json {
+    match kind {
+        Some("number" | "integer") => 0.into(),
+        Some("boolean") => false.into(),
+        Some("array") => Json::Array(Vec::new()),
+        Some("object") => Json::Object(Map::new()),
+        _ => "".into(),
+    }
 }
 
 fn describe(error: &ValidationError<'_>) -> String {

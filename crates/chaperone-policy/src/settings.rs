@@ -205,8 +205,9 @@ impl Settings {
             );
         }
         for (name, written) in std::mem::take(&mut settings.written_upstreams).0 {
-            if let Some(upstream) = problems.keep(Upstream::compile(name, written, &mut folder)) {
-                settings.add_upstream(Arc::new(upstream), &mut problems);
+            match Upstream::compile(name, written, &mut folder) {
+                Ok(upstream) => settings.add_upstream(Arc::new(upstream), &mut problems),
+                Err(own) => problems.0.extend(own.0),
             }
         }
         settings.local_models = settings.written_models.load(&folder, &mut problems);

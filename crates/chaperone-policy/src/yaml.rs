@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 
 pub use shapes::{Entries, Located, OneOrMany};
 pub(crate) use shapes::{ShortOrFull, from_text, unless_empty};
-pub(crate) use text::read_text;
+pub(crate) use text::{read_text, read_text_up_to};
 pub(crate) use variables::Variables;
 
 use crate::Problem;

@@ -104,7 +104,7 @@ fn describe(
     let limit = caller.config().settings.limits.request_body;
     let call =
         rest::decode(routed, Request { method, query, headers: &headers, body: &body, limit })?;
-    Ok(Call { unread: None, ..call })
+    Ok(Call { unread: None, fit: None, ..call })
 }
 
 async fn approval(exchange: &mut Exchange, caller: &Caller, id: &str) -> Result<(), Refusal> {

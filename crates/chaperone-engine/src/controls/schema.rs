@@ -10,6 +10,7 @@ use foldhash::HashSet;
 use crate::case::Case;
 
 pub(crate) fn check(case: &mut Case<'_>) -> Result<(), Refusal> {
+    fits_description(case)?;
     one_reading(case)?;
     crate::tools::fits_own_schema(case)?;
     if let Some(schema) = &case.operation.schema {
@@ -21,6 +22,14 @@ pub(crate) fn check(case: &mut Case<'_>) -> Result<(), Refusal> {
     }
     case.checks.pass(Control::SchemaValidation, "the params are well-formed");
     Ok(())
+}
+
+fn fits_description(case: &Case<'_>) -> Result<(), Refusal> {
+    let (operation, call) = (case.operation, case.call);
+    let Some(described) = &operation.described else { return Ok(()) };
+    let by_params = || described.check_params(&call.params, operation.takes_unknown_fields());
+    let fit = call.fit.clone().unwrap_or_else(by_params);
+    fit.map_err(|reason| Refusal::malformed(reason).by_rule(&described.source))
 }
 
 pub(crate) fn one_reading(case: &Case<'_>) -> Result<(), Refusal> {

@@ -13,17 +13,23 @@ use crate::{
 };
 
 impl Policy {
-    pub(crate) fn link(sections: Sections, settings: &Settings, problems: &mut Problems) -> Self {
+    pub(crate) fn link(
+        mut sections: Sections,
+        settings: &Settings,
+        problems: &mut Problems,
+    ) -> Self {
         let lockout = sections.lockout.into_values().next().map(|lockout| lockout.value);
         let risk = sections.risk.into_values().next().unwrap_or_default();
         risk.link(settings, problems);
         let mut policy = Self { lockout, risk, ..Self::default() };
+        super::import::add_entries(&mut sections.operations, settings);
         for (name, Located { source, value: mut operation, .. }) in sections.operations {
             operation.name = name;
             operation.source = Some(source.clone());
             operation.compile(problems);
             problems.keep(policy.add_operation(operation, &source, settings));
         }
+        policy.route_imported(settings, problems);
         policy.add_model_operations(settings);
         policy.add_stand_ins(settings);
         for (name, mut sequence) in sections.sequences {
@@ -67,6 +73,7 @@ impl Policy {
             return wrong("an operation is named <upstream>.<name>".into());
         };
         let protocol = settings.upstream(prefix).map(|upstream| upstream.protocol);
+        let description = settings.upstream(prefix).and_then(|own| own.description.as_ref());
         let is_model = protocol.is_some_and(Protocol::is_model);
         operation.is_model_request = is_model && MODEL_OPERATIONS.contains(&own);
         let returns = &operation.returns;
@@ -82,6 +89,12 @@ impl Policy {
                 return wrong(
                     "the protocol gives this operation its routes; remove `match`".into(),
                 );
+            }
+            (_, None) if let Some(description) = description => {
+                let fix = suggest(own, description.operations.iter().map(|it| it.name.as_str()));
+                return wrong(format!(
+                    "the OpenAPI file has no such operation, and there is no `match`; {fix}"
+                ));
             }
             (Some(Protocol::Rest), None) => {
                 return wrong("add `match`, as in POST /refunds".into());
@@ -105,7 +118,8 @@ impl Policy {
         }
         let operation = Arc::new(operation);
         self.operations.insert(name.clone(), operation.clone());
-        let Some(route) = &operation.route else { return Ok(()) };
+        let written = operation.route.as_ref().filter(|_| operation.described.is_none());
+        let Some(route) = written else { return Ok(()) };
         self.routes.entry(prefix.into()).or_default().add(route, &operation).map_err(|other| {
             let cause = format!("{name} has the same route as {}; merge the two", other.name);
             Problem::new(&route.source, cause)

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use chaperone_call::RuleSource;
 use serde::Deserialize;
 
+use crate::openapi::Description;
 use crate::yaml::read_text;
-use crate::{Located, Problem, Sources};
+use crate::{Located, Problem, Problems, Sources};
 
 /// A certificate or a private key, read when the config is loaded.
 #[derive(Deserialize)]
@@ -43,6 +44,14 @@ impl<'a> Folder<'a> {
         self.sources.note(&path);
         read_text(&path)
             .map_err(|cause| Problem::new(named_at, format!("{} {cause}", path.display())))
+    }
+
+    pub fn read_description(
+        &mut self,
+        path: &Located<PathBuf>,
+        credential: Option<&str>,
+    ) -> Result<Description, Problems> {
+        Description::load(self.path, path, credential, self.sources)
     }
 
     pub fn read_pem(&mut self, file: &mut PemFile) -> Result<(), Problem> {

@@ -13,7 +13,8 @@ use url::Url;
 use super::credential;
 use super::files::{Folder, PemFile};
 use super::values::some_web_url;
-use crate::{Credential, Located, OneOrMany, Problem, Span};
+use crate::openapi::Description;
+use crate::{Credential, Located, OneOrMany, Problem, Problems, Span};
 
 /// What the operations of functions that a model proposes start with.
 pub(crate) const FUNCTION: &str = "function";
@@ -29,6 +30,8 @@ pub struct Upstream {
     pub prefix: String,
     pub host: Option<String>,
     pub protocol: Protocol,
+    /// The OpenAPI file that gives it operations.
+    pub(crate) description: Option<Description>,
     pub credential: Option<Credential>,
     /// For the answer's head, and again for each part of its body.
     pub timeout: Span,
@@ -128,7 +131,7 @@ pub(super) struct Written {
     prefix: Option<String>,
     host: Option<String>,
     protocol: Protocol,
-    openapi: Option<Located<String>>,
+    openapi: Option<Located<PathBuf>>,
     credential: Option<Located<credential::Written>>,
     timeout: Option<Span>,
     connect_timeout: Option<Span>,
@@ -150,6 +153,19 @@ impl Upstream {
         name: String,
         written: Located<Written>,
         folder: &mut Folder,
+    ) -> Result<Self, Problems> {
+        let openapi = written.openapi.clone();
+        let mut upstream = Self::without_description(name, written, folder)?;
+        let header = upstream.credential.as_ref().map(|credential| credential.header.as_str());
+        upstream.description =
+            openapi.map(|path| folder.read_description(&path, header)).transpose()?;
+        Ok(upstream)
+    }
+
+    fn without_description(
+        name: String,
+        written: Located<Written>,
+        folder: &mut Folder,
     ) -> Result<Self, Problem> {
         let Located { source, value: mut written, .. } = written;
         let wrong = |cause: &str| Problem::new(&source, format!("{name}: {cause}"));
@@ -158,10 +174,10 @@ impl Upstream {
                 "name an upstream with letters, digits, `-` and `_`, but not `function`",
             ));
         }
-        if let Some(openapi) = &written.openapi {
-            let cause =
-                "this build cannot read OpenAPI files; describe the calls under `operations`";
-            return Err(Problem::new(&openapi.source, format!("openapi: {cause}")));
+        if written.openapi.is_some() && written.protocol != Protocol::Rest {
+            return Err(wrong(
+                "`openapi` needs protocol: rest, as any other has its own operations",
+            ));
         }
         let prefix = written.prefix(&name).map_err(wrong)?;
         let target = written.take_target(folder).map_err(wrong)?;
@@ -177,6 +193,7 @@ impl Upstream {
             timeout: written.timeout.unwrap_or(Span::seconds(patience)),
             connect_timeout: written.connect_timeout.unwrap_or(Span::seconds(5)),
             max_output_tokens: written.max_output_tokens.unwrap_or(4096),
+            description: None,
             host: written.host,
             protocol: written.protocol,
             http: written.http,

@@ -8,12 +8,16 @@ const MAX_BYTES: u64 = 16 << 20;
 
 /// Reads UTF-8, or UTF-16 with a byte order mark. The error is the cause, for a `Problem`.
 pub(crate) fn read_text(path: &Path) -> Result<String, String> {
+    read_text_up_to(path, MAX_BYTES)
+}
+
+pub(crate) fn read_text_up_to(path: &Path, most: u64) -> Result<String, String> {
     let mut bytes = Vec::new();
     File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(most + 1).read_to_end(&mut bytes))
         .map_err(|error| format!("cannot be read: {error}"))?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(format!("is larger than {} MiB", MAX_BYTES >> 20));
+    if bytes.len() as u64 > most {
+        return Err(format!("is larger than {} MiB", most >> 20));
     }
     decode(&bytes)
 }

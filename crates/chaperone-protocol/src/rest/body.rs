@@ -17,7 +17,8 @@ pub(super) enum Body {
     Other { value: Value, why: Unread },
 }
 
-pub(super) fn read(request: &Request<'_>) -> Result<Body, Refusal> {
+/// `is_json` names the parts of a multipart body that are read even if they come as files.
+pub(super) fn read(request: &Request<'_>, is_json: &dyn Fn(&str) -> bool) -> Result<Body, Refusal> {
     if request.body.is_empty() {
         return Ok(Body::Empty);
     }
@@ -34,7 +35,7 @@ pub(super) fn read(request: &Request<'_>) -> Result<Body, Refusal> {
         });
     }
     if is_multipart {
-        return multipart::parse(&bytes, &media).map(Body::Fields);
+        return multipart::parse(&bytes, &media, is_json).map(Body::Fields);
     }
     let start = bytes.iter().find(|byte| !b" \t\r\n\0\xEF\xBB\xBF\xFE\xFF".contains(byte));
     let looks_like_json = start == Some(&b'{') || (is_form && start == Some(&b'['));

@@ -52,6 +52,10 @@ impl<'a> MediaType<'a> {
         (!media.essence.contains([',', ' ', '\t'])).then_some(media)
     }
 
+    pub(super) fn essence(&self) -> &'a str {
+        self.essence
+    }
+
     pub fn is(&self, essence: &str) -> bool {
         self.essence.eq_ignore_ascii_case(essence)
     }

@@ -10,7 +10,11 @@ use super::form::{Fields, MAX_FIELDS};
 
 const MAX_HEAD_BYTES: usize = 4096;
 
-pub(super) fn parse(body: &[u8], media: &MediaType<'_>) -> Result<Fields, Refusal> {
+pub(super) fn parse(
+    body: &[u8],
+    media: &MediaType<'_>,
+    is_json: &dyn Fn(&str) -> bool,
+) -> Result<Fields, Refusal> {
     let boundary = media.get("boundary").filter(|boundary| is_boundary(boundary));
     // Some parsers take the first `boundary=` that they see, even inside another parameter.
     let alone = media
@@ -34,7 +38,7 @@ pub(super) fn parse(body: &[u8], media: &MediaType<'_>) -> Result<Fields, Refusa
         let part = part
             .strip_suffix(b"\r\n")
             .ok_or_else(|| unclear("a boundary without CRLF before it"))?;
-        fields.push(field(part).map_err(unclear)?);
+        fields.push(field(part, is_json).map_err(unclear)?);
         rest = after;
     }
     match rest.strip_prefix(b"--").map(<[u8]>::trim_ascii) {
@@ -43,7 +47,7 @@ pub(super) fn parse(body: &[u8], media: &MediaType<'_>) -> Result<Fields, Refusa
     }
 }
 
-fn field(part: &[u8]) -> Result<(String, Value), &'static str> {
+fn field(part: &[u8], is_json: &dyn Fn(&str) -> bool) -> Result<(String, Value), &'static str> {
     let end = memmem::find(part, b"\r\n\r\n").filter(|end| *end <= MAX_HEAD_BYTES);
     let (head, content) = split_at(part, end, 4).ok_or("a part without a head of at most 4 KiB")?;
     let head = Head::parse(str::from_utf8(head).or(Err("a part whose head is not UTF-8"))?)?;
@@ -59,8 +63,8 @@ fn field(part: &[u8]) -> Result<(String, Value), &'static str> {
         .filter(|name| !name.contains(['\\', '%', '=', ';', '\'']))
         .filter(|_| disposition.names().count() == expected && !hides_name)
         .ok_or("a part without one plain name")?;
-    let value = match (filename, str::from_utf8(content)) {
-        (None | Some(""), Ok(text)) => {
+    let value = match str::from_utf8(content) {
+        Ok(text) if filename.is_none_or(str::is_empty) || is_json(name) => {
             let names_charset = name == "_charset_" && !text.eq_ignore_ascii_case("utf-8");
             if names_charset || head.media.is_some_and(|media| !media.is_utf8()) {
                 return Err("a field in a charset other than UTF-8");

@@ -4,7 +4,11 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 fn read(body: &str) -> Result<Fields, Refusal> {
-    parse(body.as_bytes(), &MediaType::parse("multipart/form-data; boundary=\"B\"").unwrap())
+    parse(
+        body.as_bytes(),
+        &MediaType::parse("multipart/form-data; boundary=\"B\"").unwrap(),
+        &|_| false,
+    )
 }
 
 fn one_part(head: &str) -> String {
