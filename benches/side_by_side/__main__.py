@@ -6,6 +6,7 @@ import resource
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from benches.side_by_side import (
     listeners,
     long_chat,
     scale,
+    soak,
     streams,
     table,
     throughput,
@@ -40,6 +42,10 @@ SCENARIOS: dict[str, tuple[Callable[[Bench], None], str]] = {
     "fleet": (fleet.run, "two nodes on one Redis: the work that each call gives Redis"),
     "long-chat": (long_chat.run, "the time added to a 400 KB conversation"),
     "streams": (streams.run, "memory with 1,000 open streams"),
+    "soak": (
+        soak.run,
+        "mixed calls, new sessions and reloads: memory must level off",
+    ),
     "listeners": (listeners.run, "memory with 10,000 readers of /ws/events, one of them stalled"),
 }
 
@@ -55,12 +61,15 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--rounds", type=int, default=3, help="the median counts (default: 3)")
     parser.add_argument("--seconds", type=int, default=8, help="of each round (default: 8)")
+    parser.add_argument("--minutes", type=float, default=20, help="of the soak (default: 20)")
     parser.add_argument("--peers", action="store_true", help="install and measure other proxies")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.scenarios if name not in SCENARIOS]:
         parser.error(f"no scenario is named {unknown[0]}; there are {', '.join(SCENARIOS)}")
     if min(arguments.rounds, arguments.seconds) < 1:
         parser.error("--rounds and --seconds must be at least 1")
+    if arguments.minutes < 0.1:
+        parser.error("--minutes must be at least 0.1")
     return arguments
 
 
@@ -79,7 +88,8 @@ def main() -> None:
         run, what = SCENARIOS[name]
         print(f"\n{name}: {what}", flush=True)
         with tempfile.TemporaryDirectory(prefix="chaperone-bench-") as folder:
-            run(Bench(binary, Path(folder), cores[-1], arguments.rounds, arguments.seconds))
+            bench = Bench(binary, Path(folder), cores[-1], arguments.rounds, arguments.seconds)
+            run(replace(bench, minutes=arguments.minutes))
 
 
 try:

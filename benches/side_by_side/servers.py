@@ -7,7 +7,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
 from http.client import HTTPConnection
 from pathlib import Path
@@ -75,8 +75,14 @@ class Server:
         return (int(after_name[11]) + int(after_name[12])) / os.sysconf("SC_CLK_TCK")
 
     def peak_megabytes(self) -> float:
+        return self._megabytes("VmHWM:")
+
+    def resident_megabytes(self) -> float:
+        return self._megabytes("VmRSS:")
+
+    def _megabytes(self, field: str) -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+        return int(status.partition(field)[2].split()[0]) * 1024 / 1e6
 
 
 @dataclass(frozen=True)
@@ -91,16 +97,17 @@ class Bench:
     first_round: int = 0
     # Empty for the embedded store.
     redis_url: str = ""
+    minutes: float = 0
 
     def within(self, name: str) -> "Bench":
         (self.folder / name).mkdir(exist_ok=True)
         return replace(self, folder=self.folder / name)
 
-    @contextmanager
-    def backend(self, workload: Workload) -> Iterator[Server]:
-        location = f"default_type application/json; return 200 '{workload.answer}';"
-        with self._nginx("backend", "", location, []) as server:
-            yield server
+    def backend(self, workload: Workload) -> AbstractContextManager[Server]:
+        return self.backend_with(f"default_type application/json; return 200 '{workload.answer}';")
+
+    def backend_with(self, location: str) -> AbstractContextManager[Server]:
+        return self._nginx("backend", "", location, [])
 
     @contextmanager
     def nginx(

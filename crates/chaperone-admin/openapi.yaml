@@ -511,6 +511,10 @@ paths:
   /admin/approvals/{id}/deny:
     post: {summary: Refuse the held call, parameters: [*id], requestBody: *reasoned, responses: *oneApproval}
 
+  /admin/upstreams:
+    get:
+      summary: The health of each upstream's addresses, as this node sees it
+      responses: {"200": {description: The addresses, content: {application/json: {schema: {type: object, properties: {addresses: {type: array, items: *object}}}}}}}
   /admin/tools:
     get:
       summary: The pinned definitions of MCP tools, and the changes that wait

@@ -44,6 +44,9 @@ class Proxy:
         self.data = folder / "data"
         self.env = dict(env or {})
         self.process = None
+        self.replaced = []
+        # What the binary is run with, and any command that goes before it.
+        self.command = [BINARY]
         self.http = _client()
         self.write_config(config)
         self.write_policy(policy)
@@ -100,7 +103,7 @@ class Proxy:
     def cli(self, *arguments, stdin=""):
         """Runs a command in the folder. Its `stdout` and `stderr` are joined in `output`."""
         done = subprocess.run(
-            [BINARY, *arguments],
+            [*self.command, *arguments],
             cwd=self.folder,
             env=self.environment(),
             input=stdin,
@@ -111,17 +114,20 @@ class Proxy:
         done.output = done.stdout + done.stderr
         return done
 
-    def start(self, tls=None):
-        """Serves. `tls` is the client's `ssl.SSLContext`, if the agents' listener speaks TLS."""
+    def launch(self, *options):
         with (self.folder / "server.log").open("ab") as log:
-            self.process = subprocess.Popen(
-                [BINARY, "run", "-c", "proxy.yaml"],
+            return subprocess.Popen(
+                [*self.command, "run", "-c", "proxy.yaml", *options],
                 cwd=self.folder,
                 env=self.environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
             )
+
+    def start(self, tls=None):
+        """Serves. `tls` is the client's `ssl.SSLContext`, if the agents' listener speaks TLS."""
+        self.process = self.launch()
         runtime = wait_until(self._runtime, "the proxy to serve")
         self.address = runtime["listen"]
         self.url = f"{'https' if tls else 'http'}://{self.address}"
@@ -129,6 +135,15 @@ class Proxy:
         self.http.close()
         self.http = _client(tls)
         return self
+
+    def upgrade(self):
+        """Has a new process take over, and returns the old one."""
+        self.replaced.append(self.process)
+        handed_over = self.log.count("the new process is serving")
+        self.process = self.launch("--upgrade")
+        wait_until(self._runtime, "the new process to serve")
+        wait_until(lambda: self.log.count("the new process is serving") > handed_over)
+        return self.replaced[-1]
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
@@ -141,6 +156,9 @@ class Proxy:
         self.http.close()
         if self.process:
             self.crash()
+        for process in self.replaced:
+            process.kill()
+            process.wait()
 
     def _runtime(self):
         assert self.process.poll() is None, f"the proxy exited:\n{self.log}"

@@ -21,6 +21,6 @@ mod websocket;
 
 pub use admin::{Admin, Reload, ReloadRequest};
 pub use fleet::Membership;
-pub use listener::serve;
+pub use listener::{Listener, serve};
 pub use routes::router;
 pub use tenants::Tenants;

@@ -9,7 +9,8 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
+use tokio::sync::watch;
+use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
 const MAX_CONNECTIONS: usize = 512;
@@ -19,14 +20,55 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 /// Bounds a client that asks and never reads the answer.
 const LIFETIME: Duration = Duration::from_secs(300);
 const LAST_ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
+/// For the request of a connection that was accepted just before the end.
+const LAST_REQUEST: Duration = Duration::from_millis(100);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// The same as [`serve`] in a task of its own, and it can be closed gently.
+pub struct Listener {
+    task: JoinHandle<()>,
+    closing: watch::Sender<()>,
+}
+
+impl Listener {
+    pub fn start(listener: TcpListener, router: Router) -> Self {
+        let (closing, told) = watch::channel(());
+        Self { task: tokio::spawn(serve_until(listener, router, told)), closing }
+    }
+
+    /// Each open connection closes after its answer.
+    pub fn stop_accepting(&self) {
+        self.closing.send_replace(());
+    }
+
+    pub async fn drained(&mut self) {
+        _ = (&mut self.task).await;
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
 
 /// Serves until the future is dropped, which closes its connections too.
 pub async fn serve(listener: TcpListener, router: Router) {
+    let (_never, told) = watch::channel(());
+    serve_until(listener, router, told).await;
+}
+
+async fn serve_until(listener: TcpListener, router: Router, mut closing: watch::Receiver<()>) {
     let (mut tasks, mut open) = (JoinSet::new(), VecDeque::new());
     loop {
-        match listener.accept().await {
-            Ok((stream, _)) => open.push_back(tasks.spawn(converse(stream, router.clone()))),
+        let accepted = tokio::select! {
+            accepted = listener.accept() => accepted,
+            _ = closing.changed() => break,
+        };
+        match accepted {
+            Ok((stream, _)) => {
+                open.push_back(tasks.spawn(converse(stream, router.clone(), closing.clone())));
+            }
             Err(error) => {
                 tracing::warn!(%error, "the admin listener cannot accept a connection");
                 sleep(ACCEPT_PAUSE).await;
@@ -41,9 +83,11 @@ pub async fn serve(listener: TcpListener, router: Router) {
             oldest.abort();
         }
     }
+    drop(listener);
+    while tasks.join_next().await.is_some() {}
 }
 
-async fn converse(stream: TcpStream, router: Router) {
+async fn converse(stream: TcpStream, router: Router, mut closing: watch::Receiver<()>) {
     _ = stream.set_nodelay(true);
     let mut connection = pin!(
         http1::Builder::new()
@@ -55,8 +99,11 @@ async fn converse(stream: TcpStream, router: Router) {
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router))
             .with_upgrades()
     );
-    if timeout(LIFETIME, connection.as_mut()).await.is_err() {
-        connection.as_mut().graceful_shutdown();
-        _ = timeout(LAST_ANSWER_TIMEOUT, connection).await;
+    tokio::select! {
+        _ = connection.as_mut() => return,
+        () = sleep(LIFETIME) => {}
+        () = async { _ = closing.changed().await; sleep(LAST_REQUEST).await } => {}
     }
+    connection.as_mut().graceful_shutdown();
+    _ = timeout(LAST_ANSWER_TIMEOUT, connection).await;
 }

@@ -15,6 +15,7 @@ mod sign_in;
 mod status;
 mod tokens;
 mod tools;
+mod upstreams;
 mod users;
 mod vault;
 
@@ -47,6 +48,7 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(status::routes())
         .merge(tools::routes())
         .merge(tokens::routes())
+        .merge(upstreams::routes())
         .merge(users::routes())
         .merge(vault::routes())
         .fallback(no_route)

@@ -12,6 +12,7 @@ use serde::Serialize;
 
 use crate::files::Lock;
 use crate::log::Log;
+use crate::succession::Line;
 use crate::{AuditError, Kind, Receipt, Stored, Tail, fields, history};
 
 const WRITE_EVERY: Duration = Duration::from_millis(10);
@@ -33,7 +34,7 @@ struct Open {
     sync_turn: tokio::sync::Mutex<()>,
     // Dropped in this order: the lock must outlive all that writes.
     _chores: [Chore; 2],
-    _lock: Lock,
+    lock: Lock,
 }
 
 impl Audit {
@@ -51,7 +52,7 @@ impl Audit {
             fsync,
             sync_turn: Default::default(),
             _chores: chores,
-            _lock: lock,
+            lock,
         })))
     }
 
@@ -70,22 +71,32 @@ impl Audit {
         receipt
     }
 
-    /// Returns once the record would outlive `kill -9`, or with `fsync` a power cut.
+    /// Returns once the record would outlive `kill -9`.
     ///
     /// After an error the record keeps its place in the chain, and is written when the disk allows.
-    pub async fn written(&self, receipt: Receipt) -> Result<(), AuditError> {
+    pub async fn with_the_system(&self, receipt: Receipt) -> Result<(), AuditError> {
         let log = &self.0.log;
+        if let Some((successor, number)) = log.passed_on(receipt) {
+            return Box::pin(successor.written(Some(number))).await;
+        }
         if !log.is_written(receipt) {
             // The other calls that are ready on this thread append now, and share the write.
             tokio::task::yield_now().await;
         }
         if !log.is_written(receipt)
-            && let Err(error) = log.write()
+            && let outcome = log.write()
             && !log.is_written(receipt)
         {
-            return Err(error);
+            return outcome.and(Err(AuditError::Write(io::Error::other("it was handed over"))));
         }
-        if !self.0.fsync {
+        Ok(())
+    }
+
+    /// The same, and with `fsync` the record would outlive a power cut as well.
+    pub async fn written(&self, receipt: Receipt) -> Result<(), AuditError> {
+        let log = &self.0.log;
+        self.with_the_system(receipt).await?;
+        if !self.0.fsync || log.passed_on(receipt).is_some() {
             return Ok(());
         }
         let _turn = self.0.sync_turn.lock().await;
@@ -108,6 +119,18 @@ impl Audit {
     pub fn close(&self) {
         self.0.log.close();
         self.flush();
+    }
+
+    /// Lets go of the folder. Records go on `line` from now on, to the process that has it.
+    pub fn hand_over(&self, line: Line) {
+        self.0.log.hand_over(line);
+        self.flush();
+        self.0.lock.release();
+    }
+
+    /// False from a failed write until the next one that succeeds, which is tried by itself.
+    pub fn is_ready(&self) -> bool {
+        !self.0.log.is_failing()
     }
 
     /// The lines of the latest decisions, newest first: up to 1,000, within 8 MiB.

@@ -104,11 +104,15 @@ impl Lock {
         })?;
         Ok(Self(file))
     }
+
+    pub fn release(&self) {
+        // A child between fork and exec shares the descriptor, and would keep the lock alive.
+        let _ = self.0.unlock();
+    }
 }
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        // A child between fork and exec shares the descriptor, and would keep the lock alive.
-        let _ = self.0.unlock();
+        self.release();
     }
 }

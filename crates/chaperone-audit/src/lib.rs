@@ -14,6 +14,7 @@ mod lines;
 mod log;
 mod recent;
 mod resume;
+mod succession;
 mod tail;
 mod verify;
 

@@ -10,7 +10,7 @@ pub(crate) const MAX_LINE_BYTES: usize = MAX_FIELD_BYTES + 256;
 /// In lower-case hex.
 pub(crate) type Digest = [u8; 64];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Kind {
     Decision,
     Result,

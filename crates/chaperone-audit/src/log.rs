@@ -7,8 +7,8 @@ use std::io::{self, Write};
 use std::mem;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use chaperone_call::Timestamp;
 use parking_lot::Mutex;
@@ -16,6 +16,7 @@ use parking_lot::Mutex;
 use crate::line::{Head, Kind};
 use crate::recent::Recent;
 use crate::resume::{Resumed, resume};
+use crate::succession::{Line, Successor};
 use crate::{AuditError, files};
 
 pub(crate) const FILE_BYTES: u64 = 64 << 20;
@@ -43,6 +44,8 @@ pub(crate) struct Log {
     file_bytes: AtomicU64,
     /// The number in the open file's name.
     file_starts_at: AtomicU64,
+    /// Set under the lock of `chain`, which then grows no more.
+    successor: OnceLock<Arc<Successor>>,
 }
 
 struct Chain {
@@ -74,6 +77,7 @@ impl Log {
             syncing: Mutex::new(()),
             failing: AtomicBool::new(false),
             closed: AtomicBool::new(false),
+            successor: OnceLock::new(),
             file_bytes: AtomicU64::new(FILE_BYTES),
             file_starts_at: AtomicU64::new(files::first_seq(&path).unwrap_or(1)),
         })
@@ -86,6 +90,9 @@ impl Log {
             self.write()?;
             chain = self.chain.lock();
         }
+        if let Some(successor) = self.successor() {
+            return successor.append(kind, fields).map(|seq| Receipt { seq });
+        }
         let Chain { head, buffer, recent } = &mut *chain;
         let start = buffer.len();
         head.extend(buffer, kind, fields);
@@ -93,6 +100,37 @@ impl Log {
             recent.push(buffer.get(start..).unwrap_or_default().trim_ascii_end());
         }
         Ok(Receipt { seq: head.seq })
+    }
+
+    /// Writes what it has, and never anything more: that would fork the chain.
+    pub fn hand_over(&self, line: Line) {
+        self.close();
+        let mut output = self.output.lock();
+        let chain = self.chain.lock();
+        self.successor.get_or_init(|| Successor::start(line, chain.head.seq));
+        drop(chain);
+        if self.drain(&mut output).is_err() {
+            // They are still not written, for whoever waits.
+            output.batch_ends_at = self.written.load(Ordering::Acquire);
+            output.batch.clear();
+            let mut chain = self.chain.lock();
+            chain.buffer.clear();
+            chain.head.seq = output.batch_ends_at;
+        }
+    }
+
+    pub fn successor(&self) -> Option<&Successor> {
+        self.successor.get().map(Arc::as_ref)
+    }
+
+    /// The successor and its number for the record, if the record went there.
+    pub fn passed_on(&self, receipt: Receipt) -> Option<(&Successor, u64)> {
+        let successor = self.successor().filter(|successor| successor.has(receipt.seq))?;
+        Some((successor, receipt.seq))
+    }
+
+    pub fn is_failing(&self) -> bool {
+        self.failing.load(Ordering::Relaxed)
     }
 
     pub fn recent(&self, limit: usize) -> Vec<Vec<u8>> {
@@ -161,6 +199,9 @@ impl Log {
         files::create_dir(&self.dir)?;
         let old = {
             let mut output = self.output.lock();
+            if self.successor().is_some() {
+                return Ok(());
+            }
             self.drain(&mut output)?;
             let first_seq = output.batch_ends_at.saturating_add(1);
             let path = files::path(&self.dir, first_seq);

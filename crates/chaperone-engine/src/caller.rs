@@ -69,6 +69,11 @@ impl Caller {
         &self.arrival.config
     }
 
+    /// Whether `shown` is just the name of its session, and so no signed session's token.
+    pub fn is_session_name(&self, shown: &str) -> bool {
+        self.session == ids::plain_or_hashed(shown)
+    }
+
     pub fn request_id(&self) -> &str {
         &self.arrival.request_id
     }

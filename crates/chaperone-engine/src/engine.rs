@@ -12,6 +12,7 @@ use secrecy::SecretString;
 use tokio::runtime::Handle;
 use tokio::sync::OnceCell;
 
+use crate::addresses::Addresses;
 use crate::alert::Raised;
 use crate::approvals::Webhooks;
 use crate::baseline::Baselines;
@@ -37,6 +38,7 @@ pub struct Engine {
     pub(crate) pulse: Pulse,
     pub(crate) webhooks: Webhooks,
     pub(crate) listed: Listed,
+    pub(crate) addresses: Addresses,
     pub(crate) baselines: Baselines,
     pub(crate) judges: Judges,
     pub(crate) raised: Raised,
@@ -66,6 +68,7 @@ impl Engine {
             pulse: Pulse::default(),
             webhooks: Webhooks::default(),
             listed: Listed::default(),
+            addresses: Addresses::default(),
             baselines: Baselines::default(),
             judges: Judges::default(),
             raised: Raised::default(),
@@ -111,6 +114,15 @@ impl Engine {
     /// The latest decisions as JSON, newest first.
     pub fn events(&self, limit: usize) -> Vec<String> {
         self.audit.recent(limit)
+    }
+
+    /// Why this node should be sent no calls, if it should not.
+    pub fn hindrance(&self) -> Option<&'static str> {
+        match (self.store.is_ready(), self.audit.is_ready()) {
+            (false, _) => Some("the store is unavailable"),
+            (_, false) => Some("the audit log cannot be written"),
+            _ => None,
+        }
     }
 
     pub async fn close(&self) {

@@ -4,6 +4,7 @@
 //! [`Permit`] or a verdict that refuses, [`Engine::remember`] takes what the backend answered,
 //! and [`Engine::finish`] settles and records the outcome.
 
+mod addresses;
 mod alert;
 mod approvals;
 mod baseline;
@@ -32,11 +33,13 @@ mod shadow;
 mod sign_in;
 mod stats;
 mod steering;
+mod succession;
 mod tokens;
 mod tools;
 mod users;
 mod vault;
 
+pub use addresses::{AddressReport, Health};
 pub use alert::Alert;
 pub use approvals::{Approval, ApprovalStatus};
 pub use caller::{Arrival, Caller};
@@ -56,6 +59,7 @@ pub use shadow::ShadowStatus;
 pub use sign_in::Presented;
 pub use stats::{Totals, block_rate};
 pub use steering::{Operator, SteeringError};
+pub use succession::{Asked, Topic};
 pub use tokens::{AccessToken, SessionRequest, SessionToken, SigningKeyEntry};
 pub use tools::{Handle, McpCall, PinnedTool, Tool, could_steer};
 pub use users::NewUser;

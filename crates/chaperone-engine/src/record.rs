@@ -53,8 +53,8 @@ impl Engine {
         self.verdict(&case.caller.arrival, case.checks, Some(refusal))
     }
 
-    /// A call that may have an effect leaves only once its record would outlive `kill -9`.
-    /// A read goes on while the log is down.
+    /// A call leaves only once its record would outlive `kill -9`. A read does not wait for the
+    /// disk as well, and goes on while the log is down.
     pub(crate) async fn record_allowed(&self, case: &Case<'_>) -> Result<(), Refusal> {
         let must_be_recorded = case.acts() || case.operation.is_model_request();
         let recorded =
@@ -64,7 +64,8 @@ impl Engine {
                     .written(receipt)
                     .await
                     .inspect_err(|_| self.monitoring.metrics.count_audit_error()),
-                appended => appended.map(drop),
+                Ok(receipt) => self.audit.with_the_system(receipt).await,
+                Err(error) => Err(error),
             };
         if recorded.is_err() && must_be_recorded {
             return Err(Refusal::new(Control::Unavailable, "the audit log cannot be written"));

@@ -56,7 +56,7 @@ pub use settings::upstream::{
     HttpVersion, McpRules, Permission, Price, Protocol, Target, Upstream, UpstreamTls,
 };
 pub use settings::{
-    Limits, ListenerTls, LocalModels, LogFormat, Network, PemFile, Settings, Webhook,
+    HealthCheck, Limits, ListenerTls, LocalModels, LogFormat, Network, PemFile, Settings, Webhook,
 };
 pub use sources::Sources;
 pub use units::{Rate, Size, Span, Usd, UsdRate};

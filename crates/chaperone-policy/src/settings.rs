@@ -1,5 +1,6 @@
 //! `proxy.yaml`.
 
+mod addresses;
 pub(crate) mod admin;
 pub(crate) mod alerts;
 mod audit;
@@ -24,6 +25,7 @@ use serde::Deserialize;
 
 use crate::yaml::Node;
 use crate::{Entries, IdentityProvider, Located, OneOrMany, Problems, Size, Span, Upstream};
+pub use addresses::HealthCheck;
 use admin::Admin;
 use audit::Audit;
 use files::Folder;
@@ -114,7 +116,15 @@ pub struct Limits {
     pub idle_timeout: Span,
     /// How long calls in flight get to finish after SIGTERM.
     pub drain_timeout: Span,
+    /// How long after SIGTERM connections are still taken, for a load balancer to notice.
+    pub drain_delay: Option<Span>,
+    /// How long calls in flight get to finish in the old process, after an upgrade.
+    pub upgrade_timeout: Span,
     pub connections: usize,
+    /// In flight at once.
+    pub calls: usize,
+    /// For all the bodies that calls in flight hold.
+    pub bodies: Size,
     /// Only for the metrics and the alert on memory: nothing enforces it.
     pub memory: Option<Size>,
 }
@@ -267,7 +277,11 @@ impl Default for Limits {
             request_timeout: Span::seconds(10),
             idle_timeout: Span::seconds(75),
             drain_timeout: Span::seconds(30),
+            drain_delay: None,
+            upgrade_timeout: Span::seconds(3600),
             connections: 10_000,
+            calls: 8_000,
+            bodies: Size(256 << 20),
             memory: None,
         }
     }

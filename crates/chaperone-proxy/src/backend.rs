@@ -1,26 +1,29 @@
 //! The backend's side of a call.
 
+mod addresses;
 mod answer;
 mod connect;
 mod outgoing;
 mod pool;
 mod scrubbing;
+mod upload;
 
 use std::sync::Arc;
 
 use bytes::Bytes;
-use chaperone_engine::{Lease, Permit};
+use chaperone_engine::{Health, Lease, Permit};
 use chaperone_policy::{Problem, Size, Upstream};
-use http::{HeaderValue, Method, StatusCode};
-use pingora_core::protocols::http::client::HttpSession;
+use http::{Method, StatusCode, header};
 use pingora_http::RequestHeader;
 use pingora_timeout::timeout;
 use url::Url;
 
 use crate::failure::Failure;
+pub(crate) use addresses::Affinity;
+use addresses::{Address, Addresses};
 pub(crate) use answer::Answer;
+use connect::Open;
 pub(crate) use connect::prepare;
-use connect::{Destination, Open};
 pub(crate) use outgoing::Outgoing;
 pub(crate) use pool::close_idle_connections;
 
@@ -30,25 +33,25 @@ const MAX_INTERIM_HEADS: usize = 16;
 /// An upstream that is reached over HTTP.
 pub(crate) struct Link {
     pub upstream: Arc<Upstream>,
-    destination: Destination,
-    host: HeaderValue,
-    /// The path of its URL, which goes before that of each call.
+    addresses: Addresses,
+    /// The path of its URLs, which goes before that of each call.
     base: String,
     /// The most of an answer that is held or decompressed at once.
     limit: Size,
 }
 
 impl Link {
-    pub fn new(upstream: &Arc<Upstream>, url: &Url, limit: Size) -> Result<Self, Problem> {
-        let host = url.authority().parse();
+    pub fn new(upstream: &Arc<Upstream>, urls: &[Url], limit: Size) -> Result<Self, Problem> {
         Ok(Self {
             upstream: upstream.clone(),
-            destination: Destination::new(upstream, url)?,
-            host: host
-                .map_err(|_| Problem::new(&upstream.source, "the URL's host is not valid"))?,
-            base: url.path().into(),
+            addresses: Addresses::new(upstream, urls)?,
+            base: urls.first().map(Url::path).unwrap_or_default().into(),
             limit,
         })
+    }
+
+    pub fn health(&self) -> impl Iterator<Item = Arc<Health>> {
+        self.addresses.health()
     }
 
     /// Sends a call, and waits for the head of its answer.
@@ -73,21 +76,25 @@ impl Link {
             outgoing::add_credential(&mut head, lease)?;
         }
         let is_head = head.method == Method::HEAD;
-        let open = self.destination.open().await?;
+        let (address, open) = self.addresses.open(&outgoing.affinity).await?;
         // A backend may close an idle connection just as it is used. Only a read is tried again:
         // any other call may have acted, and is never sent twice.
         let may_repeat =
             open.is_reused && !acts && matches!(head.method, Method::GET | Method::HEAD);
         let again = may_repeat.then(|| head.clone());
-        let mut answer = match (self.exchange(open, head, &outgoing.body).await, again) {
+        let answered = match (self.exchange(address, open, head, &outgoing.body).await, again) {
             (Err(Failure::Broken(_)), Some(head)) => {
                 Box::pin(async {
-                    self.exchange(self.destination.connect().await?, head, &outgoing.body).await
+                    let open = address.destination.connect().await?;
+                    self.exchange(address, open, head, &outgoing.body).await
                 })
                 .await
             }
             (result, _) => result,
-        }?;
+        };
+        address.health.note_call(answered.is_ok());
+        let mut answer = answered?;
+        answer.seat = outgoing.seat;
         if let Some(lease) = lease {
             answer.scrub(lease, is_head).await?;
         }
@@ -96,25 +103,27 @@ impl Link {
 
     async fn exchange(
         self: &Arc<Self>,
+        address: &Arc<Address>,
         mut open: Open,
-        head: RequestHeader,
+        mut head: RequestHeader,
         body: &Bytes,
     ) -> Result<Answer, Failure> {
+        _ = head.insert_header(header::HOST, address.host.clone());
         let exchanged = timeout(self.upstream.timeout.0, async {
             // A backend may answer, with a 413 say, and close before it has read the whole body.
-            let written = write(&mut open, head, body).await;
+            let is_whole = upload::write(&mut open, head, body).await;
             for _ in 0..MAX_INTERIM_HEADS {
                 open.session.read_response_header().await.map_err(|error| self.broken(&error))?;
                 match open.session.response_header().map(|head| head.status) {
                     Some(StatusCode::SWITCHING_PROTOCOLS) | None => break,
                     Some(status) if status.is_informational() => {}
-                    Some(_) => return Ok(written.is_ok()),
+                    Some(_) => return Ok(is_whole),
                 }
             }
             Err(Failure::Broken("it has no final status"))
         });
         let is_reusable = exchanged.await.or(Err(Failure::TimedOut))??;
-        Ok(Answer::new(self.clone(), open, is_reusable))
+        Ok(Answer::new(self.clone(), address.clone(), open, is_reusable))
     }
 
     fn broken(&self, error: &pingora_core::Error) -> Failure {
@@ -129,20 +138,4 @@ impl Link {
             _ => "the connection ended before it did",
         })
     }
-}
-
-async fn write(open: &mut Open, head: RequestHeader, body: &Bytes) -> pingora_core::Result<()> {
-    if let Some(valve) = open.valve.as_ref().filter(|_| !body.is_empty()) {
-        valve.cork();
-    }
-    match &mut open.session {
-        HttpSession::H2(session) => {
-            session.write_request_header(Box::new(head), body.is_empty())?
-        }
-        session => session.write_request_header(Box::new(head)).await?,
-    }
-    if !body.is_empty() {
-        open.session.write_request_body(body.clone(), true).await?;
-    }
-    open.session.finish_request_body().await
 }

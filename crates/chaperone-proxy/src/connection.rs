@@ -14,35 +14,53 @@ use pingora_core::protocols::http::v2::server::{self as http2, H2Accept};
 use pingora_timeout::timeout;
 use tokio::net::TcpStream;
 
-use crate::exchange::Exchange;
+use crate::exchange::{Exchange, MAX_HEAD_BYTES};
 use crate::server::{Counted, Gauge, Shared};
 use crate::socket::{self, Valve};
 use crate::{dispatch, tls};
 
 /// How often a connection that waits looks at its limits.
 const TICK: Duration = Duration::from_millis(500);
+/// A read can bring this much of the body along with a head.
+const READ_AHEAD: usize = 64 << 10;
+/// All the time that a connection past the limit gets.
+const SURPLUS_LIFETIME: Duration = Duration::from_secs(2);
 
 pub(crate) struct Connection {
     pub shared: Arc<Shared>,
     pub peer: IpAddr,
     pub certificate_names: Vec<String>,
     pub valve: Arc<Valve>,
+    /// Past `limits.connections`. It is kept only to answer a probe, or to refuse one call.
+    pub is_surplus: bool,
+}
+
+pub(crate) async fn serve_surplus(
+    shared: Arc<Shared>,
+    accepted: (std::net::TcpStream, IpAddr),
+    counted: Counted,
+) {
+    _ = timeout(SURPLUS_LIFETIME, serve(shared, accepted, counted, true)).await;
 }
 
 pub(crate) async fn serve(
     shared: Arc<Shared>,
-    socket: std::net::TcpStream,
-    peer: IpAddr,
+    (socket, peer): (std::net::TcpStream, IpAddr),
     counted: Counted,
+    is_surplus: bool,
 ) {
     let limits = shared.wiring().config.settings.limits;
     let opening = async {
         let tcp = TcpStream::from_std(socket)?;
         tcp.set_nodelay(true)?;
         let mut start = [0; 3];
-        timeout(limits.idle_timeout.0, tcp.peek(&mut start))
-            .await
-            .map_err(std::io::Error::other)??;
+        let mut waited = Duration::ZERO;
+        while timeout(TICK, tcp.peek(&mut start)).await.ok().transpose()?.is_none() {
+            waited += TICK;
+            if shared.has_idled_enough(waited) {
+                return Err(std::io::ErrorKind::TimedOut.into());
+            }
+        }
         let acceptor = shared.wiring().tls.clone();
         let Some(acceptor) = acceptor else {
             return Ok((socket::wrap(tcp, counted), &start == b"PRI", Vec::new()));
@@ -59,8 +77,8 @@ pub(crate) async fn serve(
         Ok(opened) => opened,
         Err(error) => return tracing::debug!(%peer, %error, "a connection could not be opened"),
     };
-    let connection =
-        Arc::new(Connection { shared, peer: peer.to_canonical(), certificate_names, valve });
+    let peer = peer.to_canonical();
+    let connection = Arc::new(Connection { shared, peer, certificate_names, valve, is_surplus });
     if is_http2 {
         Box::pin(connection.serve_http2(stream)).await;
     } else {
@@ -69,6 +87,11 @@ pub(crate) async fn serve(
 }
 
 impl Connection {
+    /// Whether the agent is to be told that this connection takes no further request.
+    pub fn is_closing(&self) -> bool {
+        self.is_surplus || self.shared.draining.load(Relaxed)
+    }
+
     async fn serve_http1(self: Arc<Self>, stream: Stream) {
         let mut next = Some((stream, None));
         while let Some((stream, pipelined)) = next {
@@ -78,7 +101,9 @@ impl Connection {
             if let Some(prefix) = pipelined {
                 session.set_pipelined_prefix(prefix);
             }
+            self.valve.limit_reading(Some(MAX_HEAD_BYTES + READ_AHEAD));
             let head = self.read_head(&mut session).await;
+            self.valve.limit_reading(None);
             let _in_flight = self.shared.in_flight.enter();
             next = match head {
                 Ok(true) => self.serve_request(session).await,
@@ -93,12 +118,12 @@ impl Connection {
 
     /// False when the agent has closed the connection, or has left it idle for too long.
     async fn read_head(&self, session: &mut ServerSession) -> Result<bool, Refusal> {
-        self.valve.take_has_read();
         let mut read = pin!(session.read_request());
-        let (mut waited, mut has_begun) = (Duration::ZERO, false);
+        let (mut waited, mut begun) = (Duration::ZERO, None);
         loop {
             match timeout(TICK, &mut read).await {
                 Ok(Ok(is_open)) => return Ok(is_open),
+                Ok(Err(_)) if self.valve.has_read_too_much() => return Err(too_large()),
                 Ok(Err(error))
                     if matches!(
                         error.etype(),
@@ -108,18 +133,19 @@ impl Connection {
                     return Ok(false);
                 }
                 Ok(Err(error)) => return Err(malformed(&error)),
-                Err(_) if !has_begun && self.valve.take_has_read() => {
-                    (waited, has_begun) = (TICK, true)
+                // A drain waits for a request whose head is on its way.
+                Err(_) if begun.is_none() && self.valve.has_read() => {
+                    (waited, begun) = (TICK, Some(self.shared.in_flight.enter()));
                 }
                 Err(_) => waited += TICK,
             }
             let limits = self.shared.wiring().config.settings.limits;
-            if has_begun && waited >= limits.request_timeout.0 {
+            if begun.is_some() && waited >= limits.request_timeout.0 {
                 let reason =
                     format!("the request's head did not arrive within {}", limits.request_timeout);
                 return Err(Refusal::malformed(reason).with_status(408));
             }
-            if waited >= limits.idle_timeout.0 {
+            if begun.is_none() && self.shared.has_idled_enough(waited) {
                 return Ok(false);
             }
         }
@@ -154,8 +180,7 @@ impl Connection {
                 Err(_) if is_closing && idle >= TICK => return,
                 Err(_) => idle += TICK,
             }
-            if !is_closing && (idle >= limits.idle_timeout.0 || self.shared.draining.load(Relaxed))
-            {
+            if !is_closing && (self.shared.has_idled_enough(idle) || self.is_closing()) {
                 streams.graceful_shutdown();
                 (idle, is_closing) = (Duration::ZERO, true);
             }
@@ -176,14 +201,17 @@ impl Connection {
     }
 }
 
+fn too_large() -> Refusal {
+    Refusal::malformed("the request's head is too large, or has too many headers").with_status(431)
+}
+
 /// Pingora's own words are not passed on, as they can quote the request with its key.
 fn malformed(error: &pingora_core::Error) -> Refusal {
     let context = error.context.as_ref().map_or("", |context| context.as_str());
     let is_about =
         |word: &str| !context.starts_with("buf") && context.to_lowercase().contains(word);
     if is_about("larger than") || error.root_cause().to_string().contains("too many headers") {
-        Refusal::malformed("the request's head is too large, or has too many headers")
-            .with_status(431)
+        too_large()
     } else if is_about("length") || is_about("transfer-encoding") {
         Refusal::malformed(
             "the request's Content-Length or Transfer-Encoding is invalid or conflicting",

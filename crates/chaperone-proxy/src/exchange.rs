@@ -3,12 +3,14 @@
 mod identify;
 mod respond;
 
-use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
 use chaperone_call::Refusal;
 use chaperone_engine::{Arrival, Caller, Engine};
+use chaperone_protocol::coding::Coding;
 use http::header;
 use pingora_core::protocols::http::ServerSession;
 use pingora_http::RequestHeader;
@@ -17,10 +19,11 @@ use pingora_timeout::timeout;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::mcp::Mcp;
+use crate::room::{Seat, overloaded};
 use crate::{Tenant, Wiring};
 pub(crate) use identify::{KEY_HEADERS, REQUEST_ID};
 
-const MAX_HEAD_BYTES: usize = 128 << 10;
+pub(crate) const MAX_HEAD_BYTES: usize = 128 << 10;
 /// A body gets one more second for each this many bytes, so that only a dribble runs out of time.
 const BYTES_PER_SECOND: u32 = 32 << 10;
 /// A client that has only closed its sending side looks just like one that has left.
@@ -33,6 +36,8 @@ pub(crate) struct Exchange {
     pub engine: Arc<Engine>,
     pub wiring: Arc<Wiring>,
     pub arrival: Arrival,
+    /// Taken at sign-in.
+    seat: OnceLock<Arc<Seat>>,
     /// Whether the answer was cut off, so that the connection must not end it cleanly.
     is_broken: bool,
 }
@@ -44,7 +49,16 @@ impl Exchange {
         session.set_write_timeout(Some(wiring.config.settings.limits.idle_timeout.0));
         let arrival =
             identify::arrival(&connection, &engine, &wiring.config, &session.req_header().headers);
-        Self { session, connection, tenant, engine, wiring, arrival, is_broken: false }
+        Self {
+            session,
+            connection,
+            tenant,
+            engine,
+            wiring,
+            arrival,
+            seat: OnceLock::new(),
+            is_broken: false,
+        }
     }
 
     pub fn head(&self) -> &RequestHeader {
@@ -53,6 +67,29 @@ impl Exchange {
 
     pub fn mcp(&self) -> &Arc<Mcp> {
         &self.tenant.mcp
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.connection.shared.stopping.load(Relaxed)
+    }
+
+    pub fn seat(&self) -> Option<&Arc<Seat>> {
+        self.seat.get()
+    }
+
+    fn take_seat(&self, caller: &Caller) -> Result<(), Refusal> {
+        let Connection { shared, is_surplus, .. } = &*self.connection;
+        if *is_surplus {
+            return Err(overloaded("all of limits.connections are in use"));
+        }
+        let agent = (&caller.config().settings.tenant, &caller.agent.id);
+        let seat = shared.room.seat(agent, &shared.wiring().config.settings.limits)?;
+        self.seat.get_or_init(|| Arc::new(seat));
+        Ok(())
+    }
+
+    fn hold(&self, bytes: usize) -> Result<(), Refusal> {
+        self.seat().map_or(Ok(()), |seat| seat.hold_request(bytes))
     }
 
     pub fn head_mut(&mut self) -> &mut RequestHeader {
@@ -112,9 +149,11 @@ impl Exchange {
             ))
         };
         let headers = &self.head().headers;
-        if content_length(headers).is_some_and(|length| length > limits.request_body.0) {
+        let declared = content_length(headers).unwrap_or(0);
+        if declared > limits.request_body.0 {
             return Err(too_large());
         }
+        self.hold(declared)?;
         let broken = |_| Refusal::malformed("the body is cut short, or its chunks are malformed");
         if headers
             .get(header::EXPECT)
@@ -140,10 +179,22 @@ impl Exchange {
                 Some(piece) if body.len() + piece.len() > limits.request_body.0 => {
                     return Err(too_large());
                 }
-                Some(piece) => body.push(piece),
-                None => return Ok(body.into_bytes()),
+                Some(piece) => {
+                    self.hold(body.len() + piece.len())?;
+                    body.push(piece);
+                }
+                None => break,
             }
         }
+        let body = body.into_bytes();
+        // It is judged decompressed. One that does not decompress is refused when it is read.
+        if let Ok(coding) = Coding::of(&self.head().headers)
+            && coding != Coding::Identity
+            && let Ok(plain) = coding.decode(&body, limits.request_body)
+        {
+            self.hold(body.len() + plain.len())?;
+        }
+        Ok(body)
     }
 
     /// Resolves when the agent has closed its connection or reset its stream.

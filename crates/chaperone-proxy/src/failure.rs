@@ -16,6 +16,8 @@ pub(crate) enum Failure {
     Broken(&'static str),
     #[error("the model's answer cannot be passed on: {0}")]
     Unreadable(#[from] AnswerError),
+    #[error("the backend answered, but limits.bodies left no room to hold its answer")]
+    NoRoom,
     #[error("the agent left")]
     AgentGone,
     /// The agent was frozen meanwhile, or a rule refuses the answer.
@@ -35,7 +37,7 @@ impl Failure {
             Self::Unreachable(_) | Self::ConnectTimedOut => Some("unreachable"),
             Self::TimedOut => Some("timeout"),
             Self::Broken(_) | Self::Unreadable(_) => Some("broken"),
-            Self::AgentGone | Self::Refused(_) => None,
+            Self::NoRoom | Self::AgentGone | Self::Refused(_) => None,
         }
     }
 }

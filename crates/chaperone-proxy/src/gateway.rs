@@ -1,5 +1,6 @@
 //! The routes under `/gateway/`, which Chaperone answers itself.
 
+mod probes;
 mod tokens;
 
 use chaperone_call::{Call, Control, Params, Refusal, Value, Verdict, json, shown};
@@ -16,7 +17,11 @@ pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
     let (method, path) = (exchange.head().method.clone(), exchange.target().0.to_owned());
     let route: Vec<_> = path.split('/').skip(2).collect();
     if let ("GET" | "HEAD", ["health"]) = (method.as_str(), route.as_slice()) {
-        exchange.respond_json(StatusCode::OK, &json!({"status": "ok"})).await;
+        probes::health(exchange).await;
+        return Ok(());
+    }
+    if let ("GET" | "HEAD", ["ready"]) = (method.as_str(), route.as_slice()) {
+        probes::ready(exchange).await;
         return Ok(());
     }
     if let ("GET" | "HEAD", ["jwks.json"] | [".well-known", "jwks.json"]) =

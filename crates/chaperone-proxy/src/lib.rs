@@ -15,6 +15,7 @@ mod model;
 mod relay;
 mod rest;
 mod results;
+mod room;
 mod server;
 mod socket;
 mod tenants;

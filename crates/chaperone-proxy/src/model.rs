@@ -59,7 +59,7 @@ pub(crate) async fn serve(
         // A decompressor would take more memory than all the rest of an open stream.
         _ = headers.insert_header(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
     }
-    let outgoing = Outgoing::from_agent(exchange, link, path, body);
+    let outgoing = Outgoing::from_agent(exchange, caller, link, path, body);
     let allowed = Allowed { engine: &engine, caller, permit: &permit, route: &route, plan };
     let (mut outcome, ending) = match exchange.watch(caller, link.send(&permit, outgoing)).await {
         Ok(mut answer) => allowed.follow(exchange, &mut answer).await,

@@ -34,7 +34,7 @@ pub(crate) async fn serve(
 
     let permit = engine.judge(caller, call, Purpose::Passage, exchange.gone()).await?;
 
-    let outgoing = Outgoing::from_agent(exchange, link, path, body);
+    let outgoing = Outgoing::from_agent(exchange, caller, link, path, body);
     let (mut outcome, relayed) = match exchange.watch(caller, link.send(&permit, outgoing)).await {
         Ok(mut answer) => {
             let relayed = relay(exchange, caller, &permit, &mut answer).await;

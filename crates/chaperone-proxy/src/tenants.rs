@@ -27,6 +27,7 @@ pub struct Tenants {
 
 impl Tenant {
     pub fn start(engine: Arc<Engine>, wiring: Wiring) -> Arc<Self> {
+        wiring.watch_health(&engine);
         let mcp = Arc::<Mcp>::default();
         tokio::spawn(mcp.clone().sweep_for_ever(engine.clone()));
         Arc::new(Self { engine, wiring: ArcSwap::from_pointee(wiring), mcp })
@@ -39,6 +40,7 @@ impl Tenant {
     /// The next request on any connection, open or new, is judged by the new config.
     pub fn reload(&self, wiring: Wiring) {
         let config = wiring.config.clone();
+        wiring.watch_health(&self.engine);
         self.engine.replace_config(config.clone());
         if self.wiring.swap(Arc::new(wiring)).config.version != config.version {
             self.mcp.end_standing_streams();
@@ -58,6 +60,14 @@ impl Tenants {
         let now = self.named.load();
         for (_, gone) in before.iter().filter(|(name, _)| !now.contains_key(*name)) {
             gone.mcp.end_standing_streams();
+        }
+    }
+
+    /// `None` names the main config.
+    pub fn engine(&self, name: Option<&str>) -> Option<Arc<Engine>> {
+        match name {
+            Some(name) => Some(self.named.load().get(name)?.engine.clone()),
+            None => Some(self.main.engine.clone()),
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use chaperone_engine::Engine;
 use chaperone_policy::{Config, Problems, Target, Upstream};
 use tokio_rustls::TlsAcceptor;
 
@@ -21,14 +22,21 @@ impl Wiring {
         let tls = config.settings.tls.as_ref().map(tls::acceptor).transpose()?;
         let mut links = HashMap::new();
         for upstream in config.settings.upstreams() {
-            if let Target::Url(url) = &upstream.target {
+            if let Target::Urls(urls) = &upstream.target {
                 links.insert(
                     upstream.name.clone(),
-                    Arc::new(Link::new(upstream, url, config.settings.limits.response_body)?),
+                    Arc::new(Link::new(upstream, urls, config.settings.limits.response_body)?),
                 );
             }
         }
         Ok(Self { config, tls, links })
+    }
+
+    /// For a wiring that is about to come into force.
+    pub(crate) fn watch_health(&self, engine: &Engine) {
+        let links = || self.config.settings.upstreams().filter_map(|upstream| self.link(upstream));
+        engine.follow_addresses(links().flat_map(|link| link.health()).collect());
+        links().for_each(Link::keep_checking);
     }
 
     /// `None` for an upstream that is a command.

@@ -10,8 +10,10 @@ mod window;
 use std::time::Duration;
 
 use chaperone_call::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use crate::store::Side;
+use crate::succession::{Question, unless_handed_over};
 use crate::{Store, StoreError};
 
 /// Some centuries: the sum of a time and a window stays exact in Lua's numbers.
@@ -31,7 +33,7 @@ pub struct Claim<'a> {
     pub amount: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Admission {
     Admitted {
         at: Timestamp,
@@ -60,6 +62,7 @@ impl Store {
     /// Charges all the claims or none. Claims on the same counter must all hold, and it is charged
     /// once, with the largest of their amounts.
     pub async fn admit(&self, scope: &str, claims: &[Claim<'_>]) -> Result<Admission, StoreError> {
+        unless_handed_over!(self, |successor| successor.ask(Question::admit(scope, claims)));
         match self.side() {
             Side::Embedded(embedded) => in_memory::admit(embedded, scope, claims).await,
             // Boxed, so that the futures of the embedded side stay small.
@@ -78,6 +81,11 @@ impl Store {
         if changes(corrections).next().is_none() {
             return Ok(());
         }
+        unless_handed_over!(self, |successor| successor.ask(Question::settle(
+            scope,
+            at,
+            corrections
+        )));
         match self.side() {
             Side::Embedded(embedded) => in_memory::settle(embedded, scope, at, corrections).await,
             Side::Redis(remote) => {
@@ -92,6 +100,9 @@ impl Store {
         counter: &str,
         window: Duration,
     ) -> Result<u64, StoreError> {
+        unless_handed_over!(self, |successor| {
+            successor.ask(Question::Used(scope.into(), counter.into(), window))
+        });
         match self.side() {
             Side::Embedded(embedded) => Ok(in_memory::used(embedded, scope, counter, window)),
             Side::Redis(remote) => {
@@ -106,6 +117,9 @@ impl Store {
         counter: &str,
         window: Duration,
     ) -> Result<(), StoreError> {
+        unless_handed_over!(self, |successor| {
+            successor.ask(Question::Reset(scope.into(), counter.into(), window))
+        });
         match self.side() {
             Side::Embedded(embedded) => in_memory::reset(embedded, scope, counter, window).await,
             Side::Redis(remote) => {

@@ -26,6 +26,7 @@ use self::journal::Journal;
 use crate::counters::in_memory::Counters;
 use crate::roster::mirror::Mirror;
 use crate::sessions::in_journal::Sessions;
+use crate::succession::Succession;
 use crate::{StoreError, counters, roster};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -43,6 +44,7 @@ pub(crate) struct State {
     pub counters: Counters,
     pub roster: Arc<Mirror>,
     pub sessions: Sessions,
+    pub succession: Succession,
 }
 
 impl Embedded {
@@ -57,6 +59,7 @@ impl Embedded {
             counters: counters::in_sqlite::load(&connection, clock.now())?,
             roster: Arc::new(roster::in_sqlite::load(&connection, clock.clone())?),
             sessions: Sessions::load(&connection)?,
+            succession: Succession::default(),
             database: Database::new(connection),
             clock,
         });
@@ -123,7 +126,9 @@ impl Upkeep {
                 checkpointer.run(&state);
             }
             state.database.close();
-            state.roster.close();
+            if !state.succession.has_happened() {
+                state.roster.close();
+            }
             drop(lock);
         };
         let thread = thread::Builder::new().name("store".into()).spawn(run);

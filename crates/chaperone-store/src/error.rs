@@ -32,6 +32,8 @@ pub enum StoreError {
     TooLarge { what: &'static str, limit: usize },
     #[error("the store's thread cannot start: {0}")]
     Thread(io::Error),
+    #[error("the process that took the store over cannot serve this one: {0}")]
+    Successor(String),
     #[error("the store is closed")]
     Closed,
 }

@@ -16,6 +16,7 @@ mod remote;
 mod roster;
 mod sessions;
 mod store;
+mod succession;
 #[cfg(test)]
 mod testing;
 

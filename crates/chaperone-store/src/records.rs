@@ -6,13 +6,15 @@ pub(crate) mod in_sqlite;
 mod tests;
 
 use chaperone_call::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use crate::store::Side;
+use crate::succession::{Question, unless_handed_over};
 use crate::{Store, StoreError};
 
 pub const MAX_RECORD_BYTES: usize = 256 << 10;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
     pub key: String,
     pub value: String,
@@ -22,6 +24,8 @@ pub struct Record {
 
 impl Store {
     pub async fn record(&self, table: &str, key: &str) -> Result<Option<Record>, StoreError> {
+        unless_handed_over!(self, |successor| successor
+            .ask(Question::Record(table.into(), key.into())));
         match self.side() {
             Side::Embedded(embedded) => in_sqlite::get(embedded, table, key).await,
             Side::Redis(remote) => in_redis::get(&remote.link, table, key).await,
@@ -41,6 +45,10 @@ impl Store {
         if value.len() > MAX_RECORD_BYTES {
             return Err(StoreError::TooLarge { what: "the record", limit: MAX_RECORD_BYTES });
         }
+        unless_handed_over!(self, |successor| {
+            let (table, key, value) = (table.into(), key.into(), value.into());
+            successor.ask(Question::PutRecord { table, key, value, expires: expires.0, expect })
+        });
         match self.side() {
             Side::Embedded(embedded) => {
                 in_sqlite::put(embedded, table, key, value, expires, expect).await
@@ -52,6 +60,9 @@ impl Store {
     }
 
     pub async fn delete_record(&self, table: &str, key: &str) -> Result<(), StoreError> {
+        unless_handed_over!(self, |successor| {
+            successor.ask(Question::DeleteRecord(table.into(), key.into()))
+        });
         match self.side() {
             Side::Embedded(embedded) => in_sqlite::delete(embedded, table, key).await,
             Side::Redis(remote) => in_redis::delete(&remote.link, table, key).await,
@@ -60,6 +71,8 @@ impl Store {
 
     /// Up to `limit` records, the most recently written first.
     pub async fn records(&self, table: &str, limit: usize) -> Result<Vec<Record>, StoreError> {
+        unless_handed_over!(self, |successor| successor
+            .ask(Question::Records(table.into(), limit)));
         match self.side() {
             Side::Embedded(embedded) => in_sqlite::list(embedded, table, limit).await,
             Side::Redis(remote) => in_redis::list(&remote.link, table, limit).await,

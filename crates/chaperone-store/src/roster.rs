@@ -5,6 +5,7 @@ pub(crate) mod in_redis;
 pub(crate) mod in_sqlite;
 mod mending;
 pub(crate) mod mirror;
+pub(crate) mod passed_on;
 pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
@@ -12,25 +13,29 @@ mod tests;
 use std::sync::Arc;
 
 use chaperone_call::Timestamp;
+use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 use self::entries::Entry;
 use self::mirror::Mirror;
 use self::snapshot::Roster;
 use crate::store::Side;
+use crate::succession::unless_handed_over;
 use crate::{Store, StoreError};
 
 const MAX_ENTRIES_OF_A_KIND: usize = 100_000;
 const MAX_ENTRY_BYTES: usize = 1 << 20;
 
 /// An entry as both sides store it. Without `json`, it has been struck.
-struct Row {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Row {
     kind: String,
     key: String,
     json: Option<String>,
 }
 
-struct Write {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Write {
     row: Row,
     expires: Option<Timestamp>,
     only_if_absent: bool,
@@ -63,6 +68,7 @@ impl Store {
 
     /// Catches up with what other nodes have written, ahead of the next poll.
     pub async fn refresh_roster(&self) -> Result<(), StoreError> {
+        unless_handed_over!(self, |successor| passed_on::refresh(successor, self.mirror()));
         match self.side() {
             Side::Embedded(_) => Ok(()),
             Side::Redis(remote) => remote.roster.refresh(&remote.link).await,
@@ -99,6 +105,7 @@ impl Store {
 
     /// Says whether the key had an entry before.
     async fn write(&self, write: Write) -> Result<bool, StoreError> {
+        unless_handed_over!(self, |successor| passed_on::write(successor, self.mirror(), write));
         match self.side() {
             Side::Embedded(embedded) => in_sqlite::write(embedded, write).await,
             Side::Redis(remote) => remote.roster.write(&remote.link, &write).await,

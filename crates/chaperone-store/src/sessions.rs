@@ -7,6 +7,7 @@ pub(crate) mod in_journal;
 mod in_redis;
 pub(crate) mod in_sqlite;
 mod memory;
+pub(crate) mod passed_on;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod witness;
@@ -19,6 +20,7 @@ use chaperone_detect::recall::{Origins, Passage, Unvouched};
 
 use self::cache::Slot;
 use crate::store::Side;
+use crate::succession::unless_handed_over;
 use crate::{Store, StoreError};
 
 /// The mark of a session whose past Redis may have lost.
@@ -71,6 +73,7 @@ impl Store {
 
     /// The session with all that any node has noted so far. Asking counts as using it.
     pub async fn session(&self, agent: &str, id: &str) -> Result<Session, StoreError> {
+        unless_handed_over!(self, |successor| passed_on::open(successor, agent, id));
         let slot = match self.side() {
             Side::Embedded(embedded) => in_journal::open(embedded, agent, id).await,
             Side::Redis(remote) => Box::pin(in_redis::open(remote, agent, id)).await,
@@ -81,6 +84,7 @@ impl Store {
     /// Adds the notes in order, and returns once they would outlive `kill -9`. Notes that the
     /// session has already are not written again.
     pub async fn note(&self, session: &Session, notes: Vec<Note>) -> Result<(), StoreError> {
+        unless_handed_over!(self, |successor| passed_on::note(successor, &session.0, notes));
         match self.side() {
             Side::Embedded(embedded) => {
                 in_journal::note(embedded, &session.0, notes, &[]).await.map(drop)

@@ -185,7 +185,7 @@ fn token_in_environment() -> Option<SecretString> {
     Some(token.trim()).filter(|token| !token.is_empty()).map(Into::into)
 }
 
-fn reachable(mut listening: SocketAddr) -> SocketAddr {
+pub fn reachable(mut listening: SocketAddr) -> SocketAddr {
     match listening {
         _ if !listening.ip().is_unspecified() => {}
         SocketAddr::V4(_) => listening.set_ip(Ipv4Addr::LOCALHOST.into()),

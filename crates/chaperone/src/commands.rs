@@ -7,6 +7,7 @@ pub mod audit;
 pub mod check;
 pub mod dashboard;
 mod freeze;
+mod health;
 mod key;
 mod nodes;
 mod run;
@@ -46,7 +47,15 @@ enum Command {
     ///
     /// SIGHUP reloads. SIGTERM and Ctrl-C let calls in flight finish, then exit. Logs go to
     /// standard error, at the level that CHAPERONE_LOG names.
-    Run,
+    Run {
+        /// Take over from the proxy that runs on this config, and drop no call
+        ///
+        /// SIGUSR2 has a running proxy do this itself, with the binary that now has its name.
+        #[arg(long)]
+        upgrade: bool,
+    },
+    /// Exit 0 if the running proxy is ready for calls, as a container's health check
+    Health(health::Args),
     /// Validate the config and the policies
     Check,
     /// Print a link that opens the dashboard, signed in
@@ -81,7 +90,8 @@ impl Cli {
         let config = &self.config;
         match self.command {
             Command::Demo { once } => crate::demo::run(once).await,
-            Command::Run => run::run(existing(config)?).await,
+            Command::Run { upgrade } => run::run(existing(config)?, upgrade).await,
+            Command::Health(args) => args.run(config).await,
             Command::Check => check::run(existing(config)?),
             Command::Dashboard(args) => args.run(config).await,
             Command::Key(args) => args.run(config).await,

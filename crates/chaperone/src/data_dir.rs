@@ -28,7 +28,7 @@ const STICKY: u32 = 0o1000;
 
 pub struct DataDir {
     path: PathBuf,
-    _lock: File,
+    lock: File,
 }
 
 pub enum Holder {
@@ -43,6 +43,9 @@ pub struct Runtime {
     pub pid: u32,
     pub listen: SocketAddr,
     pub admin: SocketAddr,
+    /// Whether `listen` speaks TLS.
+    #[serde(default)]
+    pub tls: bool,
 }
 
 impl DataDir {
@@ -62,7 +65,7 @@ impl DataDir {
             ensure!(started.elapsed() < PATIENCE, "another process is using {}", path.display());
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
-        let taken = Self { path: path.into(), _lock: lock };
+        let taken = Self { path: path.into(), lock };
         taken.withdraw();
         if let Err(error) = make_private(path) {
             tracing::warn!(%error, "data_dir cannot be given mode 0700");
@@ -118,6 +121,12 @@ impl DataDir {
         _ = fs::remove_file(self.path.join(RUNTIME));
     }
 
+    /// For the process that takes over.
+    pub fn release(&self) {
+        self.withdraw();
+        _ = self.lock.unlock();
+    }
+
     /// A reader sees the whole file or none, and only the owner can read it.
     fn write(&self, name: &str, line: &str) -> anyhow::Result<()> {
         let path = self.path.join(name);
@@ -132,11 +141,11 @@ impl DataDir {
 }
 
 impl Runtime {
-    pub fn here(listen: SocketAddr, admin: SocketAddr) -> Self {
-        Self { version: RUNTIME_VERSION, pid: std::process::id(), listen, admin }
+    pub fn here(listen: SocketAddr, admin: SocketAddr, tls: bool) -> Self {
+        Self { version: RUNTIME_VERSION, pid: std::process::id(), listen, admin, tls }
     }
 
-    fn read(folder: &Path) -> anyhow::Result<Option<Self>> {
+    pub fn read(folder: &Path) -> anyhow::Result<Option<Self>> {
         let path = folder.join(RUNTIME);
         let Some(text) = read_if_there(&path)? else { return Ok(None) };
         match serde_json::from_str::<Self>(&text) {

@@ -38,6 +38,7 @@ impl Engine {
         self.shadow_status().write(&mut page);
         self.monitoring.tracer.write(&mut page);
         self.monitoring.delivery.write(&mut page);
+        self.write_addresses(&mut page);
         self.process().write(&mut page);
         page
     }

@@ -25,7 +25,7 @@ pub enum Handle<'a> {
 
 #[derive(Serialize, Deserialize)]
 struct Held {
-    /// The operation that a task carries out.
+    /// The operation that a task carries out, or the address that holds a session.
     operation: String,
     counted_at: Timestamp,
     renewed_at: Timestamp,

@@ -10,9 +10,9 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use url::Url;
 
+use super::addresses::{self, Address, HealthCheck};
 use super::credential;
 use super::files::{Folder, PemFile};
-use super::values::some_web_url;
 use crate::openapi::Description;
 use crate::{Credential, Located, OneOrMany, Problem, Problems, Span};
 
@@ -36,6 +36,8 @@ pub struct Upstream {
     /// For the answer's head, and again for each part of its body.
     pub timeout: Span,
     pub connect_timeout: Span,
+    /// Always set for several addresses.
+    pub health: Option<HealthCheck>,
     pub http: HttpVersion,
     pub tls: UpstreamTls,
     pub prices: BTreeMap<String, Price>,
@@ -46,13 +48,10 @@ pub struct Upstream {
 
 #[derive(Debug)]
 pub enum Target {
-    Url(Url),
+    /// One or more, all with the same path.
+    Urls(Vec<Url>),
     /// A local MCP server that speaks over its standard input and output.
-    Command {
-        argv: Vec<String>,
-        env: BTreeMap<String, SecretString>,
-        folder: PathBuf,
-    },
+    Command { argv: Vec<String>, env: BTreeMap<String, SecretString>, folder: PathBuf },
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -124,8 +123,8 @@ pub enum Permission {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Written {
-    #[serde(deserialize_with = "some_web_url")]
-    url: Option<Url>,
+    url: OneOrMany<Address>,
+    health: Option<HealthCheck>,
     command: Vec<String>,
     env: BTreeMap<String, SecretString>,
     prefix: Option<String>,
@@ -180,7 +179,13 @@ impl Upstream {
             ));
         }
         let prefix = written.prefix(&name).map_err(wrong)?;
+        let is_checked = written.url.len() > 1;
+        let health = written.health.take().or_else(|| is_checked.then(HealthCheck::default));
+        health.iter().try_for_each(HealthCheck::check).map_err(wrong)?;
         let target = written.take_target(folder).map_err(wrong)?;
+        if health.is_some() && !matches!(target, Target::Urls(_)) {
+            return Err(wrong("`health` needs a `url`"));
+        }
         let UpstreamTls { ca_file, cert, key, .. } = &mut written.tls;
         if cert.is_some() != key.is_some() {
             return Err(wrong("under `tls`, give both `cert` and `key`"));
@@ -203,6 +208,7 @@ impl Upstream {
             name,
             source,
             target,
+            health,
             prefix,
         })
     }
@@ -229,14 +235,9 @@ impl Written {
     }
 
     fn take_target(&mut self, folder: &Folder) -> Result<Target, &'static str> {
-        match (self.url.take(), std::mem::take(&mut self.command)) {
-            (Some(url), _) if !url.username().is_empty() || url.password().is_some() => {
-                Err("move the password from `url` to `credential`")
-            }
-            (Some(url), _) if url.query().is_some() || url.fragment().is_some() => {
-                Err("`url` cannot have a query or a fragment")
-            }
-            (Some(url), argv) if argv.is_empty() && self.env.is_empty() => Ok(Target::Url(url)),
+        let urls = addresses::urls(std::mem::take(&mut self.url).0)?;
+        match (Some(urls).filter(|urls| !urls.is_empty()), std::mem::take(&mut self.command)) {
+            (Some(urls), argv) if argv.is_empty() && self.env.is_empty() => Ok(Target::Urls(urls)),
             (Some(_), _) => Err("give either `url`, or `command` and `env`"),
             (None, argv) if argv.is_empty() => Err("add the missing key `url`"),
             (None, _) if self.protocol != Protocol::Mcp => Err("`command` needs protocol: mcp"),

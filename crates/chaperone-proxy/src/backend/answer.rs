@@ -11,13 +11,17 @@ use http::response::Parts;
 use http::{Response, StatusCode};
 use pingora_timeout::timeout;
 
+use super::addresses::Address;
 use super::outgoing::end_to_end;
 use super::scrubbing::{Scrubbing, UNREADABLE, scrub_headers};
-use super::{Link, Open};
+use super::{Affinity, Link, Open};
 use crate::failure::Failure;
+use crate::room::Seat;
 
 pub(crate) struct Answer {
     link: Arc<Link>,
+    address: Arc<Address>,
+    pub(super) seat: Option<Arc<Seat>>,
     /// `None` once the body has ended.
     open: Option<Open>,
     is_reusable: bool,
@@ -28,14 +32,29 @@ pub(crate) struct Answer {
 }
 
 impl Answer {
-    pub(super) fn new(link: Arc<Link>, open: Open, is_reusable: bool) -> Self {
+    pub(super) fn new(
+        link: Arc<Link>,
+        address: Arc<Address>,
+        open: Open,
+        is_reusable: bool,
+    ) -> Self {
         let mut head = empty_head(StatusCode::BAD_GATEWAY);
         if let Some(sent) = open.session.response_header() {
             // `Alt-Svc` would invite the agent to go around the proxy.
             (head.status, head.headers) =
                 (sent.status, end_to_end(&sent.headers, |name| name != "alt-svc"));
         }
-        Self { link, open: Some(open), is_reusable, head, hasher: Box::default(), scrubbing: None }
+        let (open, hasher) = (Some(open), Box::default());
+        Self { link, address, seat: None, open, is_reusable, head, hasher, scrubbing: None }
+    }
+
+    pub(super) fn status(&self) -> StatusCode {
+        self.head.status
+    }
+
+    /// Leads a further call to the address that gave this answer.
+    pub fn affinity(&self) -> Affinity {
+        Affinity::Address(self.address.health.address().into())
     }
 
     /// Takes the credential out of the head now, and out of the body as it is read.
@@ -116,13 +135,16 @@ impl Answer {
     /// The next piece of the body, as the backend sent it.
     async fn read(&mut self) -> Result<Option<Bytes>, Failure> {
         let Some(open) = &mut self.open else { return Ok(None) };
+        if let Some(seat) = &self.seat {
+            seat.hold_answer(self.hasher.count() as usize).await?;
+        }
         let read = timeout(self.link.upstream.timeout.0, open.session.read_response_body()).await;
         let piece = read.or(Err(Failure::TimedOut))?.map_err(|error| self.link.broken(&error))?;
         match &piece {
             Some(piece) => _ = self.hasher.update(piece),
             None => {
                 if let Some(open) = self.open.take().filter(|_| self.is_reusable) {
-                    self.link.destination.release(open).await;
+                    self.address.destination.release(open).await;
                 }
             }
         }

@@ -1,37 +1,50 @@
 //! The request that a backend gets: the agent's own, less what is meant for Chaperone.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
-use chaperone_engine::{Lease, Permit};
+use chaperone_engine::{Caller, Lease, Permit};
 use chaperone_protocol::rest::connection_names;
 use http::header::{self, HeaderMap, HeaderName};
 use pingora_http::RequestHeader;
 
-use super::Link;
+use super::{Affinity, Link};
 use crate::exchange::{Exchange, KEY_HEADERS, REQUEST_ID};
 use crate::failure::Failure;
+use crate::room::Seat;
 
 pub(crate) struct Outgoing {
     /// `None` if the path cannot be sent.
     pub head: Option<RequestHeader>,
     pub body: Bytes,
+    pub affinity: Affinity,
+    /// Holds the answer for as long as it is gathered.
+    pub seat: Option<Arc<Seat>>,
 }
 
 impl Outgoing {
     /// `path` is what follows the upstream's prefix, as it was sent.
-    pub fn from_agent(exchange: &Exchange, link: &Link, path: &str, body: Bytes) -> Self {
+    pub fn from_agent(
+        exchange: &Exchange,
+        caller: &Caller,
+        link: &Link,
+        path: &str,
+        body: Bytes,
+    ) -> Self {
         let (sent, is_via_proxy) = (exchange.head(), exchange.is_via_trusted_proxy());
         let mut headers = end_to_end(&sent.headers, |name| match name.as_str() {
             "host" | "content-length" | "expect" | "x-user-prompt" | "http2-settings" => false,
-            // A signed session's token, which is a JWT, is as good as the session itself.
+            // A signed session's token is as good as the session itself.
             "x-session-id" => {
-                !sent.headers.get(name).is_some_and(|id| id.as_bytes().starts_with(b"eyJ"))
+                let shown =
+                    sent.headers.get(name).and_then(|id| str::from_utf8(id.as_bytes()).ok());
+                shown.is_some_and(|shown| caller.is_session_name(shown))
             }
             // A backend may trust these, so an agent cannot be the one to write them.
             name if is_forwarding(name) => is_via_proxy,
             name => !KEY_HEADERS.contains(&name),
         });
         join_cookies(&mut headers);
-        headers.insert(header::HOST, link.host.clone());
         if let Ok(request_id) = exchange.arrival.request_id.parse() {
             headers.insert(REQUEST_ID, request_id);
         }
@@ -51,7 +64,7 @@ impl Outgoing {
             (head.method, head.uri, head.headers) = (sent.method.clone(), uri, headers);
             head.into()
         });
-        Self { head, body }
+        Self { head, body, affinity: Affinity::None, seat: exchange.seat().cloned() }
     }
 
     /// A call that is not traced keeps the agent's headers as they are.

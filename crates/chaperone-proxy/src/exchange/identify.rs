@@ -29,7 +29,11 @@ impl Exchange {
             session: single(headers, "x-session-id").map_err(turn_away)?,
             user_prompt: prompt.as_deref(),
         };
-        self.engine.sign_in(&self.arrival, presented).await
+        let caller = self.engine.sign_in(&self.arrival, presented).await?;
+        match self.take_seat(&caller) {
+            Ok(()) => Ok(caller),
+            Err(refusal) => Err(Box::pin(self.engine.refuse(&caller, None, refusal)).await),
+        }
     }
 
     /// Whether the request came through a proxy that the config lists.

@@ -1,7 +1,6 @@
 //! Writing to the agent. Every refusal becomes a response here.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
@@ -60,7 +59,7 @@ impl Exchange {
                 (StatusCode::GATEWAY_TIMEOUT, "upstream_timeout")
             }
             Failure::Unreachable(_) => (StatusCode::BAD_GATEWAY, "upstream_unreachable"),
-            Failure::Broken(_) | Failure::Unreadable(_) => {
+            Failure::Broken(_) | Failure::Unreadable(_) | Failure::NoRoom => {
                 (StatusCode::BAD_GATEWAY, "upstream_failed")
             }
         };
@@ -95,7 +94,8 @@ impl Exchange {
         if let Ok(request_id) = self.arrival.request_id.parse() {
             head.headers.insert(REQUEST_ID, request_id);
         }
-        if self.connection.shared.draining.load(Relaxed) {
+        self.seat().iter().for_each(|seat| seat.begin_relaying());
+        if self.connection.is_closing() {
             self.session.set_keepalive(None);
         }
         let patience = self.arrival.config.settings.limits.idle_timeout.0;

@@ -19,6 +19,7 @@ use super::open_ids::OpenId;
 use super::server::Server;
 use super::stop::Stop;
 use super::visit::Visit;
+use crate::backend::Affinity;
 use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
 
@@ -68,7 +69,8 @@ pub(super) async fn read<'a>(
     }
     let server = Server::new(exchange, caller, upstream, &body).ok_or_else(no_upstream)?;
     let (engine, mcp) = (exchange.engine.clone(), exchange.mcp().clone());
-    Ok((Visit { engine, mcp, caller, upstream, server, session }, body))
+    let affinity = Affinity::Agent(caller.agent.id.clone()).into();
+    Ok((Visit { engine, mcp, caller, upstream, server, session, affinity }, body))
 }
 
 fn is_last_event_id(name: &HeaderName) -> bool {
@@ -155,7 +157,8 @@ pub(super) async fn judge(
 async fn own_session(visit: &Visit<'_>) -> Result<(), Stop> {
     let Some(id) = &visit.session else { return Ok(()) };
     let handle = Handle::Session { upstream: visit.name(), id };
-    if visit.engine.handle(visit.caller, handle).await?.is_some() {
+    if let Some(address) = visit.engine.handle(visit.caller, handle).await? {
+        *visit.affinity.lock() = Affinity::Address(address);
         return Ok(());
     }
     let reason = "the agent has no such MCP session; it must initialize a new one";

@@ -13,6 +13,7 @@ use serde_json::json;
 use super::open_ids::OpenId;
 use super::screen::{Screen, Screened};
 use super::server::{Response, UNREADABLE};
+use crate::backend::Affinity;
 use crate::exchange::Exchange;
 use crate::failure::Failure;
 
@@ -50,7 +51,11 @@ impl<'a> Relay<'a> {
             && head.status.is_success()
         {
             let handle = Handle::Session { upstream: visit.name(), id };
-            visit.engine.give_handle(visit.caller, handle, "").await?;
+            let address = match &*visit.affinity.lock() {
+                Affinity::Address(address) => address.clone(),
+                _ => String::new(),
+            };
+            visit.engine.give_handle(visit.caller, handle, &address).await?;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use http::{HeaderValue, Method, header};
 pub(super) use self::response::Response;
 use super::stdio::{Lanes, Launch};
 use super::visit::Visit;
-use crate::backend::{Link, Outgoing};
+use crate::backend::{Affinity, Link, Outgoing};
 use crate::exchange::Exchange;
 use crate::failure::Failure;
 
@@ -47,7 +47,7 @@ impl Server {
             return Some(Self::Local(lanes, exchange.head().method.clone()));
         }
         let link = exchange.wiring.link(upstream)?;
-        let outgoing = Outgoing::from_agent(exchange, link, "", body.clone());
+        let outgoing = Outgoing::from_agent(exchange, caller, link, "", body.clone());
         Some(Self::Remote(link.clone(), outgoing.into()))
     }
 
@@ -66,7 +66,7 @@ impl Server {
                 local::send(lanes, visit, &Method::POST, &body).await
             }
             (Self::Remote(link, agents), request) => {
-                let outgoing = outgoing(agents, request);
+                let outgoing = outgoing(agents, request, visit.affinity.lock().clone());
                 let answer = match permit {
                     Some(permit) => link.send(permit, outgoing).await?,
                     None => {
@@ -74,13 +74,14 @@ impl Server {
                         link.send_with(lease.as_ref(), false, outgoing).await?
                     }
                 };
+                *visit.affinity.lock() = answer.affinity();
                 Response::remote(answer, limit)
             }
         }
     }
 }
 
-fn outgoing(agents: &Outgoing, request: Request) -> Outgoing {
+fn outgoing(agents: &Outgoing, request: Request, affinity: Affinity) -> Outgoing {
     let (body, method) = match request {
         Request::Agents(body) => (body, None),
         Request::Ours(method, body) => (body, Some(method)),
@@ -107,5 +108,5 @@ fn outgoing(agents: &Outgoing, request: Request) -> Outgoing {
         }
         head.into()
     });
-    Outgoing { head, body }
+    Outgoing { head, body, affinity, seat: agents.seat.clone() }
 }

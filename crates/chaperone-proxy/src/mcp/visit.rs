@@ -6,10 +6,12 @@ use chaperone_call::{Control, Refusal, Verdict};
 use chaperone_engine::{Caller, Engine, Permit};
 use chaperone_policy::{Operation, Permission, Upstream};
 use chaperone_protocol::mcp::{Message, Question};
+use parking_lot::Mutex;
 
 use super::Mcp;
 use super::screen::Screen;
 use super::server::{Request, Response, Server};
+use crate::backend::Affinity;
 use crate::failure::Failure;
 
 pub(super) struct Visit<'a> {
@@ -20,6 +22,8 @@ pub(super) struct Visit<'a> {
     pub server: Server,
     /// Its `Mcp-Session-Id`.
     pub session: Option<String>,
+    /// Which of the server's addresses knows this agent.
+    pub affinity: Mutex<Affinity>,
 }
 
 impl Visit<'_> {

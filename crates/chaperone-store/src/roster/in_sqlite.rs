@@ -23,13 +23,17 @@ pub(crate) const SCHEMA: &str = "
     CREATE INDEX IF NOT EXISTS roster_by_expiry ON roster (expires);";
 
 pub(crate) fn load(connection: &Connection, clock: Clock) -> Result<Mirror, StoreError> {
+    Ok(Mirror::new(Roster::new(clock).with(rows(connection)?)?))
+}
+
+pub(super) fn rows(connection: &Connection) -> Result<Vec<Row>, StoreError> {
     let mut select = connection.prepare("SELECT kind, key, entry FROM roster")?;
     let rows = select
         .query_map([], |row| Ok(Row { kind: row.get(0)?, key: row.get(1)?, json: row.get(2)? }))?;
-    Ok(Mirror::new(Roster::new(clock).with(rows.collect::<Result<Vec<_>, _>>()?)?))
+    Ok(rows.collect::<Result<_, _>>()?)
 }
 
-pub(super) async fn write(state: &State, write: Write) -> Result<bool, StoreError> {
+pub(crate) async fn write(state: &State, write: Write) -> Result<bool, StoreError> {
     let (mirror, clock) = (Arc::clone(&state.roster), state.clock.clone());
     // The mirror changes within the database's turn, so the two see writes in the same order.
     let work = move |connection: &mut Connection| {

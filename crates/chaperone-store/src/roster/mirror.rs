@@ -1,4 +1,5 @@
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use arc_swap::ArcSwapOption;
 use tokio::sync::watch;
@@ -11,11 +12,21 @@ pub(crate) struct Mirror {
     /// Empty once the store is closed.
     roster: ArcSwapOption<Roster>,
     changes: watch::Sender<()>,
+    /// Counts changes from a random start, so that no two processes give the same number.
+    serial: AtomicU64,
 }
 
 impl Mirror {
     pub(super) fn new(roster: Roster) -> Self {
-        Self { roster: ArcSwapOption::from_pointee(roster), changes: watch::Sender::new(()) }
+        Self {
+            roster: ArcSwapOption::from_pointee(roster),
+            changes: watch::Sender::new(()),
+            serial: AtomicU64::new(rand::random()),
+        }
+    }
+
+    pub(super) fn serial(&self) -> u64 {
+        self.serial.load(SeqCst)
     }
 
     pub fn current(&self) -> Result<Arc<Roster>, StoreError> {
@@ -37,6 +48,7 @@ impl Mirror {
     }
 
     pub(super) fn announce(&self) {
+        self.serial.fetch_add(1, SeqCst);
         self.changes.send_replace(());
     }
 

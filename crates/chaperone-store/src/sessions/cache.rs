@@ -74,7 +74,10 @@ impl Cache {
         hasher.update(agent.as_bytes()).update(id.as_bytes());
         let mut key = Key::default();
         hasher.finalize_xof().fill(&mut key);
+        self.slot_at(agent, key)
+    }
 
+    pub(super) fn slot_at(&self, agent: &str, key: Key) -> Arc<Slot> {
         let Slots { by_key, queue } = &mut *self.slots.lock();
         let (slot, wanted) = by_key.entry(key).or_insert_with(|| {
             queue.push_back(key);

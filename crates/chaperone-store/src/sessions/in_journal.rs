@@ -73,9 +73,12 @@ impl Sessions {
 }
 
 pub(super) async fn open(state: &State, agent: &str, id: &str) -> Result<Arc<Slot>, StoreError> {
+    load(state, state.sessions.cache.slot(agent, id)).await
+}
+
+pub(super) async fn load(state: &State, slot: Arc<Slot>) -> Result<Arc<Slot>, StoreError> {
     let Sessions { cache, stored, .. } = &state.sessions;
-    let (slot, limits) = (cache.slot(agent, id), cache.limits());
-    let (key, now) = (slot.key, state.clock.now());
+    let (key, now, limits) = (slot.key, state.clock.now(), cache.limits());
     let mut found = None;
     if slot.read().logged.is_none() && stored.read().may_have(&key) {
         found = state.database.run(move |db| in_sqlite::load(db, &key, now, limits.memory)).await?;

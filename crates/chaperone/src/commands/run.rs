@@ -8,17 +8,19 @@ use crate::logs::Logs;
 use crate::server::{Server, Signals};
 use crate::terminal;
 
-pub async fn run(path: &Path) -> anyhow::Result<()> {
+pub async fn run(path: &Path, is_upgrade: bool) -> anyhow::Result<()> {
     let mut signals = Signals::catch()?;
     let loaded = check::load(path)?;
     let _logs = Logs::start(loaded.config.settings.log.format)?;
     for warning in loaded.config.review() {
         tracing::warn!("{warning}");
     }
-    let server = Server::start(loaded, &signals).await?;
+    let server = match is_upgrade {
+        true => Server::take_over(loaded, &signals).await?,
+        false => Server::start(loaded, &signals).await?,
+    };
     greet(&server);
-    server.serve(&mut signals).await;
-    Ok(())
+    server.serve(&mut signals).await
 }
 
 fn greet(server: &Server) {

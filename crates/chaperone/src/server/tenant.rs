@@ -1,14 +1,18 @@
 //! All that runs for one config: its engine, with the store, the log and the work behind them.
 //! A process has one of these for the main config, and one for each tenant that it lists.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow, bail};
 use axum::Router;
 use chaperone_admin::{Admin, Membership};
 use chaperone_audit::Keeper;
-use chaperone_engine::Engine;
+use chaperone_engine::{Asked, Engine, Topic};
+use chaperone_policy::Sources;
+use chaperone_proxy::Wiring;
 use secrecy::ExposeSecret;
+use tokio::sync::mpsc;
 
 use super::Loaded;
 use super::reload::Reloader;
@@ -19,6 +23,8 @@ pub(super) struct Tenant {
     pub data: Arc<DataDir>,
     pub calls: Arc<chaperone_proxy::Tenant>,
     pub admin: Router,
+    /// Its config file, and all that it was first read from.
+    pub files: (PathBuf, Sources),
     keeper: Keeper,
     membership: Membership,
 }
@@ -45,6 +51,7 @@ impl Tenant {
         engine.watch_figures();
         engine.watch_redis();
         let membership = Membership::begin(&admin);
+        let files = (path.clone(), sources.clone());
         let reloader = Reloader {
             path,
             sources,
@@ -54,10 +61,26 @@ impl Tenant {
             data: data.clone(),
             admin: admin.clone(),
         };
-        Ok((
-            Self { engine, data, calls, admin: chaperone_admin::router(admin), keeper, membership },
-            reloader,
-        ))
+        let admin = chaperone_admin::router(admin);
+        Ok((Self { engine, data, calls, admin, files, keeper, membership }, reloader))
+    }
+
+    /// Opens it again as it is, whatever the files say by now.
+    pub fn in_force(&self) -> anyhow::Result<Loaded> {
+        let (config, (path, sources)) = (self.engine.config(), self.files.clone());
+        let wiring = Wiring::new(config.clone()).map_err(|problems| anyhow!("{problems}"))?;
+        Ok(Loaded { config, tenants: Vec::new(), wiring, path, sources })
+    }
+
+    /// Stops its background work and frees its folder. Its calls in flight go on, over `line`.
+    pub async fn hand_over(self, line: impl FnMut(Topic) -> mpsc::Sender<Asked>) {
+        let (engine, data) = (self.engine.clone(), self.data.clone());
+        {
+            let rest = self;
+            rest.membership.leave().await;
+        }
+        engine.hand_over(line).await;
+        data.release();
     }
 
     pub async fn close(self) {

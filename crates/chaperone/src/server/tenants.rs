@@ -107,8 +107,13 @@ impl Tenants {
         self.reloaders.lock().await.abort_all();
     }
 
+    pub async fn take_open(&self) -> Vec<Tenant> {
+        let open = std::mem::take(&mut *self.open.lock().await);
+        open.into_values().map(|(_, tenant)| tenant).collect()
+    }
+
     pub async fn close(&self) {
-        for (_, tenant) in std::mem::take(&mut *self.open.lock().await).into_values() {
+        for tenant in self.take_open().await {
             tenant.close().await;
         }
     }

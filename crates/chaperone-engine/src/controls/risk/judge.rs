@@ -178,8 +178,8 @@ fn read(answer: &[u8]) -> Option<f32> {
 
 impl Judges {
     fn post(&self, upstream: &Arc<Upstream>, judge: &Judge) -> Option<RequestBuilder> {
-        let Target::Url(url) = &upstream.target else { return None };
-        let base = url.as_str().trim_end_matches('/');
+        let Target::Urls(urls) = &upstream.target else { return None };
+        let base = urls.first()?.as_str().trim_end_matches('/');
         let usual =
             if base.ends_with("/v1") { "/chat/completions" } else { "/v1/chat/completions" };
         let mut clients = self.clients.lock();
