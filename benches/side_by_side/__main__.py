@@ -15,6 +15,7 @@ from benches.side_by_side import (
     latency,
     listeners,
     long_chat,
+    overload,
     scale,
     soak,
     streams,
@@ -42,6 +43,7 @@ SCENARIOS: dict[str, tuple[Callable[[Bench], None], str]] = {
     "fleet": (fleet.run, "two nodes on one Redis: the work that each call gives Redis"),
     "long-chat": (long_chat.run, "the time added to a 400 KB conversation"),
     "streams": (streams.run, "memory with 1,000 open streams"),
+    "overload": (overload.run, "memory with 300 uploads of 8 MB at once, to a backend that hangs"),
     "soak": (
         soak.run,
         "mixed calls, new sessions and reloads: memory must level off",
