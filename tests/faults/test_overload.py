@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from tests.harness import Reply, allowed, refused, wait_until
-from tests.harness.backend import dribble, hang
+from tests.harness.backend import dribble, endless_stream, hang
 from tests.harness.waiting import PATIENCE
 
 POLICY = """
@@ -69,6 +69,15 @@ def test_bodies_past_an_agents_share_are_shed_however_they_are_sent(chaperone, s
     allowed(proxy.post("/b", content=body, headers=JSON, agent="modest"))
     stalled.reset()
     wait_until(lambda: proxy.post("/b", **zipped).is_success, "the room to be given back")
+
+
+def test_a_stream_does_not_keep_the_room_of_its_request(chaperone, backend, stack):
+    backend.default = endless_stream(b"data: one\n\n")
+    proxy = chaperone(POLICY, "limits: {bodies: 300KB}")
+    for _ in range(3):
+        stream = begin(stack, proxy, "POST /events", ("Content-Length", 200_012), *JSON.items())
+        stream.send(note(200_000))
+        assert stream.read_head().status_code == 200
 
 
 def test_an_answer_that_must_be_held_waits_for_room_and_a_relayed_one_needs_none(

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use chaperone_engine::{Health, Lease, Permit};
-use chaperone_policy::{Problem, Size, Upstream};
+use chaperone_policy::{Problem, Protocol, Size, Upstream};
 use http::{Method, StatusCode, header};
 use pingora_http::RequestHeader;
 use pingora_timeout::timeout;
@@ -94,6 +94,11 @@ impl Link {
         };
         address.health.note_call(answered.is_ok());
         let mut answer = answered?;
+        drop(outgoing.body);
+        // An MCP message is kept until it has been answered, which a stream's head does not do.
+        if self.upstream.protocol != Protocol::Mcp {
+            outgoing.seat.iter().for_each(|seat| seat.let_go());
+        }
         answer.seat = outgoing.seat;
         if let Some(lease) = lease {
             answer.scrub(lease, is_head).await?;

@@ -12,7 +12,7 @@ mod stdio;
 mod stop;
 mod visit;
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use chaperone_call::{Spend, Verdict};
@@ -44,9 +44,10 @@ pub(crate) struct Mcp {
 }
 
 impl Mcp {
-    pub async fn sweep_for_ever(self: Arc<Self>, engine: Arc<Engine>) {
+    pub async fn sweep_for_ever(self: Arc<Self>, engine: Weak<Engine>) {
         loop {
             tokio::time::sleep(SWEEP_EVERY).await;
+            let Some(engine) = engine.upgrade() else { return };
             self.sweep(&engine.config());
         }
     }

@@ -114,7 +114,13 @@ impl Seat {
         self.is_relaying.store(true, Relaxed);
     }
 
-    /// An answer takes the place of its request, so a call holds the larger of the two.
+    /// For a call that has dropped its request's body.
+    pub fn let_go(&self) {
+        if let bytes @ 1.. = self.bytes.swap(0, Relaxed) {
+            self.room.bytes.lock().give_back(self.agent, bytes);
+        }
+    }
+
     fn hold(&self, bytes: usize) -> bool {
         let held = self.bytes.load(Relaxed);
         if bytes <= held.max(SMALL) {
@@ -131,9 +137,7 @@ impl Seat {
 impl Drop for Seat {
     fn drop(&mut self) {
         self.room.calls.lock().give_back(self.agent, 1);
-        if let bytes @ 1.. = *self.bytes.get_mut() {
-            self.room.bytes.lock().give_back(self.agent, bytes);
-        }
+        self.let_go();
     }
 }
 

@@ -29,7 +29,7 @@ impl Tenant {
     pub fn start(engine: Arc<Engine>, wiring: Wiring) -> Arc<Self> {
         wiring.watch_health(&engine);
         let mcp = Arc::<Mcp>::default();
-        tokio::spawn(mcp.clone().sweep_for_ever(engine.clone()));
+        tokio::spawn(mcp.clone().sweep_for_ever(Arc::downgrade(&engine)));
         Arc::new(Self { engine, wiring: ArcSwap::from_pointee(wiring), mcp })
     }
 

@@ -84,7 +84,9 @@ impl Store {
     /// Adds the notes in order, and returns once they would outlive `kill -9`. Notes that the
     /// session has already are not written again.
     pub async fn note(&self, session: &Session, notes: Vec<Note>) -> Result<(), StoreError> {
-        unless_handed_over!(self, |successor| passed_on::note(successor, &session.0, notes));
+        unless_handed_over!(self, |successor| async {
+            passed_on::note(successor, &session.0, notes, &[]).await.map(drop)
+        });
         match self.side() {
             Side::Embedded(embedded) => {
                 in_journal::note(embedded, &session.0, notes, &[]).await.map(drop)
@@ -102,6 +104,9 @@ impl Store {
         never_all: &[&str],
     ) -> Result<bool, StoreError> {
         let notes = marks.iter().map(|mark| Note::Mark((*mark).into())).collect();
+        unless_handed_over!(self, |successor| passed_on::note(
+            successor, &session.0, notes, never_all
+        ));
         match self.side() {
             Side::Embedded(embedded) => {
                 in_journal::note(embedded, &session.0, notes, never_all).await

@@ -34,7 +34,8 @@ impl Store {
 
     /// Whether calls can be judged now. It only reads memory.
     pub fn is_ready(&self) -> bool {
-        self.roster().is_ok()
+        let is_failing = matches!(self.side(), Side::Embedded(own) if own.journal.is_failing());
+        !is_failing && self.roster().is_ok()
     }
 
     /// Lets go of the files or the connection, for all clones. Nothing acknowledged depends on it.

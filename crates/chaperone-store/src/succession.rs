@@ -51,7 +51,8 @@ pub(crate) enum OfFiles {
     Roster(Option<u64>),
     WriteRoster(Write),
     Session(String, [u8; 16]),
-    Note(String, [u8; 16], String),
+    /// With the marks that the session must never have all of.
+    Note(String, [u8; 16], String, Vec<String>),
 }
 
 /// A counter and its window, with a claim's limit and amount or a correction's two amounts.

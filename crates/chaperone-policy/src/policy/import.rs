@@ -66,12 +66,12 @@ impl Config {
     pub(crate) fn description_warnings(&self) -> Vec<Problem> {
         let mut warnings = Vec::new();
         for upstream in self.settings.upstreams() {
-            let (Some(description), Target::Url(url)) = (&upstream.description, &upstream.target)
+            let (Some(description), Target::Urls(urls)) = (&upstream.description, &upstream.target)
             else {
                 continue;
             };
-            let mismatch =
-                description.mismatch(url).map(|cause| Problem::new(&upstream.source, cause));
+            let mismatch = urls.first().and_then(|url| description.mismatch(url));
+            let mismatch = mismatch.map(|cause| Problem::new(&upstream.source, cause));
             warnings.extend(description.warnings.iter().chain(&mismatch).map(|warning| {
                 Problem::new(&warning.source, format!("{}: {}", upstream.name, warning.message))
             }));

@@ -49,9 +49,13 @@ impl Journal {
         }
     }
 
+    pub fn is_failing(&self) -> bool {
+        self.failing.load(Ordering::Relaxed)
+    }
+
     /// An error while the disk refuses writes. Ask before making a change that can be turned down.
     pub fn ready(&self) -> Result<(), StoreError> {
-        if self.failing.load(Ordering::Relaxed) { self.flush() } else { Ok(()) }
+        if self.is_failing() { self.flush() } else { Ok(()) }
     }
 
     /// Queues a change. Call it under the lock that guards the change in memory, so that the

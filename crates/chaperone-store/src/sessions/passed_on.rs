@@ -30,8 +30,10 @@ pub(super) async fn note(
     successor: &Successor,
     slot: &Slot,
     notes: Vec<Note>,
-) -> Result<(), StoreError> {
-    let note = OfFiles::Note(slot.agent.to_string(), slot.key, encode(&notes));
+    never_all: &[&str],
+) -> Result<bool, StoreError> {
+    let never_all = never_all.iter().map(|mark| (*mark).into()).collect();
+    let note = OfFiles::Note(slot.agent.to_string(), slot.key, encode(&notes), never_all);
     successor.ask(Question::Files(note)).await
 }
 
@@ -50,9 +52,11 @@ pub(crate) async fn take(
     agent: &str,
     key: Key,
     notes: &str,
-) -> Result<(), StoreError> {
+    never_all: &[String],
+) -> Result<bool, StoreError> {
+    let never_all: Vec<_> = never_all.iter().map(String::as_str).collect();
     let slot = opened(state, agent, key).await?;
-    in_journal::note(state, &slot, decode(notes)?).await
+    in_journal::note(state, &slot, decode(notes)?, &never_all).await
 }
 
 async fn opened(state: &State, agent: &str, key: Key) -> Result<Arc<Slot>, StoreError> {

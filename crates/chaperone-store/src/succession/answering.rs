@@ -67,8 +67,8 @@ impl Store {
             OfFiles::Session(agent, key) => {
                 json(sessions::passed_on::give(state, &agent, key).await?)
             }
-            OfFiles::Note(agent, key, notes) => {
-                sessions::passed_on::take(state, &agent, key, &notes).await.and_then(json)
+            OfFiles::Note(agent, key, notes, never_all) => {
+                json(sessions::passed_on::take(state, &agent, key, &notes, &never_all).await?)
             }
         }
     }

@@ -46,6 +46,7 @@ async fn a_store_two_upgrades_old_shares_all_its_state_with_the_newest() {
     assert_eq!(new.record("t", "k").await.unwrap(), None);
 
     old.note(&session, vec![Note::Mark("read".into())]).await.unwrap();
+    assert!(!old.mark(&session, &["acts"], &["read", "acts"]).await.unwrap());
     for store in [&old, &new] {
         assert!(store.session("bot", "s").await.unwrap().has_mark("read"));
     }
