@@ -5,7 +5,16 @@ from collections import Counter
 import pytest
 
 from tests.fleet.bank import POLICY, alerts, mail, until_serving, until_status
-from tests.fleet.servers import PASSWORD, RIGHTS, ROOT_PASSWORD, TLS, Cluster, Sentinel, Single
+from tests.fleet.servers import (
+    LOGIN,
+    PASSWORD,
+    RIGHTS,
+    ROOT_PASSWORD,
+    TLS,
+    Cluster,
+    Sentinel,
+    Single,
+)
 from tests.harness import ROOT, allowed, at_once, refused, wait_until
 from tests.harness.certificates import Authority
 
@@ -96,10 +105,15 @@ def test_a_cluster_moves_a_slot_and_then_loses_it(chaperone, deploy):
 
 def test_a_redis_that_refuses_the_node_stops_the_start_with_the_cause(chaperone, deploy):
     servers = deploy(Single)
+    url = servers.primary.url
+    as_root = url.replace("//", f"//:{ROOT_PASSWORD}@")
     strangers = Authority().files("127.0.0.1")
     for config, files, cause in [
         (servers.config.replace(PASSWORD, "wrong-s3cret"), {}, "password is wrong"),
-        (f'redis: {{url: "{servers.primary.url}", {TLS}}}', {}, "wants a password"),
+        (f'redis: {{url: "{url}/2", {TLS}}}', {}, "wants a password"),
+        (servers.config.replace('/2"', '/99"'), {}, "database of that number"),
+        (f'redis: {{cluster: ["{url}"], {LOGIN}}}', {}, "no member of a cluster"),
+        (f'redis: {{sentinels: ["{as_root}"], primary: main, {TLS}}}', {}, "no sentinel"),
         (servers.config, {"ca.pem": strangers["ca.pem"]}, "certificate"),
         (servers.config, {"key.pem": "s3cret"}, "not valid PEM"),
     ]:

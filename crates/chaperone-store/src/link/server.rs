@@ -186,11 +186,18 @@ async fn eviction_policy(connection: &mut MultiplexedConnection) -> Option<Strin
 pub(super) fn describe(error: &RedisError) -> StoreError {
     let refuses = |cause: &str| StoreError::RedisRefuses(cause.into());
     let in_script = error.detail().is_some_and(|detail| detail.contains("@user_script"));
+    let says = |words: &str| error.to_string().contains(words);
     match error.code() {
+        _ if says("cluster support disabled") => refuses("it is no member of a cluster"),
+        _ if says("unknown command 'SENTINEL'") => refuses("it is no sentinel"),
+        _ if says("Authentication required") => refuses("it wants a password"),
+        _ if says("refused to switch database") => {
+            refuses("it does not give this user the database of that number")
+        }
         _ if error.kind() == ErrorKind::AuthenticationFailed => {
             refuses("the user name or the password is wrong")
         }
-        Some("NOAUTH") => refuses("it wants a password"),
+        Some("READONLY") => StoreError::Redis("it is a replica".into()),
         Some("NOPERM") => refuses("its ACL denies this user a command or a key"),
         _ if error.is_io_error() => match error.to_string() {
             // The library keeps no more of a TLS error than its words.

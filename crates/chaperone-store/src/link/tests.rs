@@ -229,3 +229,15 @@ proptest! {
         prop_assert!(Place::of_redirect(&noise).is_none() || noise.contains(':'));
     }
 }
+
+#[tokio::test]
+async fn a_replica_serves_no_call() {
+    let server = RedisServer::start(&[]);
+    let before = node(&server).await;
+    // Nothing can listen on this port, so it keeps its data and stays a replica.
+    server.command::<()>(&["REPLICAOF", "127.0.0.1", "0"]);
+    assert!(!node(&server).await.is_ready());
+    eventually(async || !before.is_ready()).await;
+    server.command::<()>(&["REPLICAOF", "NO", "ONE"]);
+    eventually(async || before.is_ready()).await;
+}

@@ -51,7 +51,9 @@ struct Held {
     /// Of the link. Another connection may reach another history under the same numbers.
     epoch: Option<u64>,
     /// What is still to be put back after a loss. The mirror stays as it is until then.
-    mending: Option<VecDeque<Write>>,
+    mending: VecDeque<Write>,
+    /// When the roster that is being mended was founded. Redis may lose that one too.
+    mended: Option<u64>,
 }
 
 struct Changes {
@@ -110,7 +112,9 @@ impl Follower {
 
     /// Either brings the mirror up to date, or finds a loss, which the next round mends.
     async fn catch_up(&self, link: &Link, held: &mut Held) -> Result<(), StoreError> {
-        while let Some(writes) = held.mending.as_mut().filter(|writes| !writes.is_empty()) {
+        while let writes = &mut held.mending
+            && !writes.is_empty()
+        {
             link.run::<bool>(&writing(link, writes.iter().take(MENDED_AT_ONCE))).await?;
             writes.drain(..writes.len().min(MENDED_AT_ONCE));
         }
@@ -118,15 +122,16 @@ impl Follower {
         let (asked, epoch) = (self.elapsed_ms(), Some(link.routes.epoch()));
         let generation = if epoch == held.epoch { held.generation } else { UNKNOWN };
         let changes = self.changes(link, generation, held.beat).await?;
-        if held.mending.take().is_none()
+        if held.mended != Some(changes.founded)
             && let Some(writes) = self.mending(link, held, &changes)?
         {
-            (held.mending, held.epoch) = (Some(writes.into()), None);
+            (held.mending, held.mended, held.epoch) = (writes.into(), Some(changes.founded), None);
             return Ok(());
         }
         let Changes { founded, generation, beat, roster, .. } = changes;
         self.node.note_founded(founded);
-        *held = Held { generation, beat, read_at: link.clock.now(), refresh, epoch, mending: None };
+        *held =
+            Held { generation, beat, read_at: link.clock.now(), refresh, epoch, ..Held::default() };
         let has_changed = roster.is_some();
         if let Some(roster) = roster {
             Dangers::note_loss(&self.dangers, roster.get::<Loss>(Loss::KEY).map(|loss| loss.at));
