@@ -141,6 +141,18 @@ def test_an_alert_is_on_record_for_the_dashboard_without_any_channel(chaperone, 
     assert wait_until(recorded, "two alerts") == [("sign_in_spike", None), ("injection", "bot")]
 
 
+def test_a_tenants_alert_names_the_tenant(chaperone, webhook):
+    own = "tenant_of: ../proxy.yaml\npolicies: policy.yaml\n" + config(a=webhook.config)
+    files = {"acme/proxy.yaml": own, "acme/policy.yaml": "agents: {}"}
+    main = config(a=webhook.config) + "\ntenants: {acme: acme/proxy.yaml}"
+    proxy = chaperone(POLICY, main, files=files)
+    for path in ["/tickets/1", "/tenants/acme/tickets/1"]:
+        proxy.get(path, key="wrong")
+    alerts = sorted((told["alert"] for told in webhook.wait_for(2)), key=lambda it: it["source"])
+    assert alerts[1]["source"] == alerts[0]["source"] + "/tenants/acme"
+    assert alerts[1]["key"] != alerts[0]["key"]
+
+
 def test_a_passing_failure_is_retried_and_a_lasting_one_is_not(
     chaperone, webhook, slack, mail_servers
 ):

@@ -7,7 +7,7 @@ use std::error::Error;
 use std::time::Duration;
 
 use chaperone_call::{Clock, Timestamp};
-use chaperone_policy::{AlertSettings, Channel, Destination, Webhook};
+use chaperone_policy::{Channel, Destination, Settings, Webhook};
 use chaperone_telemetry::LazyClient;
 use reqwest::{Client, RequestBuilder};
 use ring::hmac;
@@ -45,11 +45,13 @@ impl Courier {
 
     pub async fn send(
         &self,
-        settings: &AlertSettings,
+        settings: &Settings,
         channel: &Channel,
         notice: &Notice,
     ) -> Result<(), SendError> {
-        let source = settings.source.as_deref().unwrap_or(&self.host_name);
+        // Tenants share a host, and one's alert must not resolve another's at the same service.
+        let node = settings.alerts.source.as_deref().unwrap_or(&self.host_name);
+        let source = &format!("{node}{}", settings.base_path());
         let client = || self.client.get().map_err(SendError::Unreachable);
         let request = match &channel.destination {
             Destination::Email(email) => return email::send(email, notice, source).await,

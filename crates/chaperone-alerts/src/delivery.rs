@@ -88,7 +88,7 @@ impl Delivery {
         let (now, detail) =
             (self.courier.clock.now(), "An operator asked for it. Nothing is wrong.");
         let notice = Notice::new("test", Severity::Info, now, "This is a test", detail);
-        self.courier.send(&config.settings.alerts, channel, &notice).await
+        self.courier.send(&config.settings, channel, &notice).await
     }
 
     /// Waits until what is queued has been sent, but not long for a channel that is down.
@@ -147,7 +147,7 @@ fn wants(channel: &Channel, notice: &Notice) -> bool {
 async fn deliver(courier: &Courier, config: &Config, name: &str, notice: &Notice) -> Option<()> {
     let (channel, mut pauses) = (channel(config, name)?, PAUSES.into_iter());
     loop {
-        let Err(error) = courier.send(&config.settings.alerts, channel, notice).await else {
+        let Err(error) = courier.send(&config.settings, channel, notice).await else {
             return Some(());
         };
         let pause = error.retry_after().zip(pauses.next());
