@@ -22,6 +22,8 @@ impl Charset {
         let (charset, text) = match bytes {
             [0xFF, 0xFE, rest @ ..] => (Self::Utf16Le, utf16(rest, u16::from_le_bytes)),
             [0xFE, 0xFF, rest @ ..] => (Self::Utf16Be, utf16(rest, u16::from_be_bytes)),
+            // Before a picture is copied as if it were Latin-1.
+            _ if memchr::memchr(0, bytes).is_some() => return None,
             _ => match str::from_utf8(bytes).map(|text| (text.strip_prefix('\u{feff}'), text)) {
                 Ok((Some(text), _)) => (Self::Utf8WithMark, text.into()),
                 Ok((None, text)) => (Self::Utf8, text.into()),
