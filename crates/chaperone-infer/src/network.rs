@@ -1,5 +1,6 @@
 //! A model's folder, as Hugging Face lays it out, made into something that can be run.
 
+mod dense;
 mod encoder;
 
 use std::collections::BTreeMap;

@@ -3,8 +3,10 @@
 use std::num::NonZero;
 
 use candle_core::{Device, Module, Result, Tensor};
-use candle_nn::{Embedding, LayerNorm, Linear, VarBuilder, embedding, linear, ops};
+use candle_nn::{Embedding, LayerNorm, VarBuilder, embedding, ops};
 use serde::Deserialize;
+
+use super::dense::{Dense, gelu, sum};
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -50,14 +52,14 @@ pub(super) struct Encoder {
 
 struct Layer {
     heads: usize,
-    query: Linear,
-    key: Linear,
-    value: Linear,
-    mix: Linear,
+    query: Dense,
+    key: Dense,
+    value: Dense,
+    mix: Dense,
     attended_norm: LayerNorm,
-    widen: Linear,
+    widen: Dense,
     activation: Activation,
-    narrow: Linear,
+    narrow: Dense,
     norm: LayerNorm,
 }
 
@@ -75,7 +77,8 @@ impl Encoder {
             tables.get((shape.max_position_embeddings, width), "position_embeddings.weight")?;
         if let (Family::Bert, Some(segments)) = (shape.model_type, shape.type_vocab_size) {
             let segments = tables.get((segments, width), "token_type_embeddings.weight")?;
-            positions = positions.broadcast_add(&segments.narrow(0, 0, 1)?)?;
+            positions =
+                sum(&positions, &segments.narrow(0, 0, 1)?.broadcast_as(positions.shape())?)?;
         }
         let layer = |index| Layer::load(&weights.pp(layers).pp(index), shape);
         Ok(Self {
@@ -89,7 +92,7 @@ impl Encoder {
     /// A row for each token. One window is run at a time, so nothing is padded or masked.
     pub fn encode(&self, ids: &[u32]) -> Result<Tensor> {
         let words = self.words.forward(&Tensor::new(ids, &Device::Cpu)?)?;
-        let states = self.norm.forward(&(words + self.positions.narrow(0, 0, ids.len())?)?)?;
+        let states = self.norm.forward(&sum(&words, &self.positions.narrow(0, 0, ids.len())?)?)?;
         self.layers.iter().try_fold(states, |states, layer| layer.apply(&states))
     }
 }
@@ -123,39 +126,39 @@ impl Layer {
         let (width, inner) = (shape.hidden_size, shape.intermediate_size);
         Ok(Self {
             heads: shape.num_attention_heads.get(),
-            query: linear(width, width, query)?,
-            key: linear(width, width, key)?,
-            value: linear(width, width, value)?,
-            mix: linear(width, width, mix)?,
+            query: Dense::load(width, width, query)?,
+            key: Dense::load(width, width, key)?,
+            value: Dense::load(width, width, value)?,
+            mix: Dense::load(width, width, mix)?,
             attended_norm: norm(&attended_norm, shape)?,
-            widen: linear(width, inner, widen)?,
+            widen: Dense::load(width, inner, widen)?,
             activation: shape.hidden_act,
-            narrow: linear(inner, width, narrow)?,
+            narrow: Dense::load(inner, width, narrow)?,
             norm: norm(&last_norm, shape)?,
         })
     }
 
     fn apply(&self, states: &Tensor) -> Result<Tensor> {
-        let attended = self.attended_norm.forward(&(self.attend(states)? + states)?)?;
-        let wide = self.widen.forward(&attended)?;
+        let attended =
+            self.attended_norm.forward(&self.mix.apply_onto(&self.attend(states)?, states)?)?;
         let wide = match self.activation {
-            Activation::Gelu => wide.gelu_erf()?,
-            Activation::Relu => wide.relu()?,
+            Activation::Gelu => self.widen.apply(&attended, gelu)?,
+            Activation::Relu => self.widen.apply(&attended, |x| if x < 0.0 { 0.0 } else { x })?,
         };
-        self.norm.forward(&(self.narrow.forward(&wide)? + attended)?)
+        self.norm.forward(&self.narrow.apply_onto(&wide, &attended)?)
     }
 
     fn attend(&self, states: &Tensor) -> Result<Tensor> {
         let (tokens, width) = states.dims2()?;
         let each = width / self.heads;
-        let by_head = |projection: &Linear| {
-            let all = projection.forward(states)?;
+        let by_head = |projection: &Dense| {
+            let all = projection.apply(states, std::convert::identity)?;
             all.reshape((tokens, self.heads, each))?.transpose(0, 1)?.contiguous()
         };
         let scores = by_head(&self.query)?.matmul(&by_head(&self.key)?.t()?)?;
         let attention = ops::softmax_last_dim(&(scores / (each as f64).sqrt())?)?;
         let mixed = attention.matmul(&by_head(&self.value)?)?;
-        self.mix.forward(&mixed.transpose(0, 1)?.reshape((tokens, width))?)
+        mixed.transpose(0, 1)?.reshape((tokens, width))
     }
 }
 
