@@ -78,3 +78,6 @@ fn check_version(root: &Node, source: &RuleSource) -> Result<(), Problem> {
     };
     Err(Problem::new(source, cause))
 }
+
+#[cfg(test)]
+mod tests;

@@ -95,7 +95,7 @@ impl Described {
             None if parameter.required => Err(format!("{} is required", parameter.name)),
             None => Ok(()),
             Some(value) if parameter.allows_empty && value.as_str() == Some("") => Ok(()),
-            Some(value) => Checker::new(&self.schemas, true).parameter(
+            Some(value) => Checker::new(&self.schemas, false).parameter(
                 &parameter.name,
                 parameter.schema,
                 value,
