@@ -21,6 +21,7 @@ agents:
   bot:
     keys: ["${BOT_KEY}"]
     roles: [support]
+    owner: ada
 """
 
 
@@ -54,6 +55,10 @@ def test_a_good_policy_passes_and_nothing_is_written(chaperone):
         ("3/60s", "3/0s", 9, ""),
         ("rate: 3/60s", "match: GET /other", 9, "match"),
         ("rate: 3/60s", "approval: {when: 'params.amount >'}", 9, ""),
+        ("rate: 3/60s", "approval: {when: 'params.to.endswith(1)'}", 9, "`endsWith`"),
+        ("rate: 3/60s", "origins: {amount: [usr]}", 9, "`user`"),
+        ("rate: 3/60s", "origins: {amount: [user, Backend]}", 9, "`backend`"),
+        ("roles:\n", "cases:\n", 10, "policy-tests"),
         ("POST /refunds", "/refunds", 3, "POST"),
         ("  api.refund:", "  apy.refund:", 2, "api"),
         ("roles: [support]", "roles: [suport]", 16, "support"),
@@ -76,6 +81,7 @@ def test_a_mistake_in_a_policy_is_pointed_out(chaperone, old, new, line, cause):
         ("upstreams: {api: {url: '${BACKEND}', protocol: opnai}}", "openai"),
         ("upstreams: {api: {url: '${BACKEND}', prefix: /gateway}}", "/gateway"),
         ("policies: nowhere", "nowhere"),
+        ("admin: {listen: '0.0.0.0:8002'}\nlisten: 127.0.0.1:8002", "both take port 8002"),
     ],
 )
 def test_a_mistake_in_proxy_yaml_is_pointed_out(chaperone, config, cause):
@@ -105,7 +111,7 @@ def test_a_name_defined_in_two_files_names_both(chaperone):
 
 def test_two_agents_cannot_share_a_key(chaperone):
     done = check(chaperone, POLICY + '  twin: {keys: ["${BOT_KEY}"]}\n')
-    assert_error(done, "policy.yaml:17", "bot")
+    assert_error(done, "policy.yaml:18", "bot")
     assert key_of("bot") not in done.output
 
 

@@ -1,12 +1,14 @@
 //! Conditions over a call's params, in CEL.
 
 mod compared;
+mod functions;
 mod reads;
 
 use std::collections::HashMap;
 use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 
+use cel::common::ast::{Expr, LiteralValue};
 use cel::{Context, Program};
 use chaperone_call::{Number, Params, Value};
 
@@ -71,6 +73,34 @@ impl Condition {
     /// Whether it holds without reading any param, as `true` does.
     pub fn always_holds(&self) -> bool {
         self.paths.is_empty() && self.holds(&Params::default()) != Some(false)
+    }
+
+    /// Whether it is false without reading any param.
+    pub(crate) fn never_holds(&self) -> bool {
+        self.paths.is_empty() && self.holds(&Params::default()) == Some(false)
+    }
+
+    /// The top-level params that it reads.
+    pub(crate) fn fields(&self) -> impl Iterator<Item = &str> {
+        self.paths.iter().filter_map(|path| Some(path.first()?.as_str()))
+    }
+
+    /// The field and the least value that it holds for, if it is only `params.field > number`.
+    pub(crate) fn floor(&self) -> Option<(String, f64)> {
+        let Expr::Call(call) = &self.program.expression().expr else { return None };
+        let ([left, right], [path]) = (call.args.as_slice(), self.paths.as_slice()) else {
+            return None;
+        };
+        let bound = match (&left.expr, &right.expr) {
+            (Expr::Select(_), Expr::Literal(LiteralValue::Int(whole))) => *whole.inner() as f64,
+            (Expr::Select(_), Expr::Literal(LiteralValue::Double(number))) => *number.inner(),
+            _ => return None,
+        };
+        match call.func_name.as_str() {
+            "_>_" => Some((path.join("."), bound.next_up())),
+            "_>=_" => Some((path.join("."), bound)),
+            _ => None,
+        }
     }
 
     pub(crate) fn add_names(&self, names: &mut Names) {

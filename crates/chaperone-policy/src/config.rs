@@ -8,7 +8,7 @@ use ring::digest;
 
 use crate::policy::Sections;
 use crate::settings::upstream::FUNCTION;
-use crate::yaml::{Node, Variables, read_text};
+use crate::yaml::{Edit, Node, Variables, read_text};
 use crate::{Listing, Operation, Policy, Problem, Problems, Protocol, Settings, Sources};
 
 #[derive(Debug)]
@@ -36,9 +36,21 @@ impl Config {
         variables: Variables<'_>,
         sources: &mut Sources,
     ) -> Result<Self, Problems> {
+        Self::load_edited(path, variables, &|_| {}, sources)
+    }
+
+    /// `edit` gets each file as it is read, `proxy.yaml` first.
+    pub(crate) fn load_edited(
+        path: &Path,
+        variables: Variables<'_>,
+        edit: Edit<'_>,
+        sources: &mut Sources,
+    ) -> Result<Self, Problems> {
         sources.note(path);
-        let mut files = Files::beside(path, variables);
-        let mut settings = Settings::compile(&files.parse(path)?.0, files.folder, sources)?;
+        let mut files = Files { edit, ..Files::beside(path, variables) };
+        let (root, _) = files.parse(path)?;
+        let mut settings = Settings::compile(&root, files.folder, sources)?;
+        crate::review::check_ports(&settings, &root)?;
         settings.join_main(path, true)?;
         let mut upstreams: Vec<_> = settings.upstreams().collect();
         upstreams.sort_by_key(|upstream| &upstream.name);
@@ -116,13 +128,14 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 struct Files<'a> {
     folder: &'a Path,
     variables: Variables<'a>,
+    edit: Edit<'a>,
     hash: digest::Context,
 }
 
 impl<'a> Files<'a> {
     fn beside(config: &'a Path, variables: Variables<'a>) -> Self {
         let folder = config.parent().unwrap_or(Path::new(""));
-        Self { folder, variables, hash: digest::Context::new(&digest::SHA256) }
+        Self { folder, variables, edit: &|_| {}, hash: digest::Context::new(&digest::SHA256) }
     }
 
     fn parse(&mut self, path: &Path) -> Result<(Node, String), Problem> {
@@ -133,7 +146,7 @@ impl<'a> Files<'a> {
         self.hash.update(text.as_bytes());
         self.hash.update(b"\0");
         let name = path.strip_prefix(self.folder).unwrap_or(path).to_string_lossy();
-        Ok((Node::parse(name.into(), &text, self.variables)?, text))
+        Ok((Node::parse_edited(name.into(), &text, self.edit, self.variables)?, text))
     }
 }
 

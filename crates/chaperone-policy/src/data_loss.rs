@@ -12,7 +12,7 @@ use crate::{Entries, Glob, Located, OneOrMany, Size};
 #[serde(default, deny_unknown_fields)]
 pub struct DataLoss {
     /// The operations that these rules watch. `None` is all of them.
-    to: Option<OneOrMany<Glob>>,
+    pub(crate) to: Option<OneOrMany<Glob>>,
     pub markers: OneOrMany<Marker>,
     pub patterns: Patterns,
     pub call: Volume,

@@ -4,6 +4,7 @@
 //! a rule. [`Config::load`] is the way in.
 
 mod agent;
+pub mod cases;
 mod condition;
 mod config;
 mod data_loss;
@@ -12,6 +13,7 @@ mod guard;
 mod injection;
 mod listing;
 mod names;
+mod offline;
 pub mod openapi;
 mod operation;
 mod outline;
@@ -39,6 +41,7 @@ pub use names::{Names, Spelling};
 pub use operation::{ApprovalRule, BODY_PARAM, Operation, Reads, Returns};
 pub use policy::{Lockout, Policy, Sequence};
 pub use problem::{Problem, Problems};
+pub use review::{Advice, Concern, Posture, Warning};
 pub use risk::{AnomalyRules, Band, BandAction, Fraction, Judge, Risk, RiskMode, RiskRule};
 pub use routes::{Routed, Unrouted};
 pub use schema::Schema;

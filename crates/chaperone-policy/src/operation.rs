@@ -11,6 +11,7 @@ use serde::{Deserialize, Deserializer};
 use crate::guard::{self, Guards};
 use crate::openapi::Described;
 use crate::problem::suggest;
+use crate::review::check_origin;
 use crate::routes::Route;
 use crate::yaml::ShortOrFull;
 use crate::{
@@ -233,6 +234,7 @@ fn origins<'de, D: Deserializer<'de>>(
     impl<'de> Deserialize<'de> for Parsed {
         fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
             let entries = OneOrMany::<String>::deserialize(deserializer)?;
+            entries.iter().try_for_each(|it| check_origin(it)).map_err(D::Error::custom)?;
             Origins::parse(&entries).map(Self).map_err(D::Error::custom)
         }
     }

@@ -85,6 +85,10 @@ impl Policy {
         self.roles.keys().map(String::as_str)
     }
 
+    pub(crate) fn role_grants(&self) -> impl Iterator<Item = &Arc<Located<crate::Grant>>> {
+        self.roles.values().flat_map(|role| &role.grants)
+    }
+
     pub fn has_role(&self, name: &str) -> bool {
         self.roles.contains_key(name)
     }

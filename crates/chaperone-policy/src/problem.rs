@@ -5,8 +5,9 @@ use std::fmt;
 use chaperone_call::RuleSource;
 
 /// An error or a warning. It never quotes a line of the file, which may hold a key.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 pub struct Problem {
+    #[serde(flatten)]
     pub source: RuleSource,
     pub message: String,
 }
@@ -67,7 +68,7 @@ pub(crate) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>)
         .max_by(|a, b| a.0.total_cmp(&b.0));
     match closest {
         Some((likeness, name)) if likeness > 0.8 => format!("did you mean `{name}`?"),
-        Some(_) if known.len() <= 25 => format!("expected one of: {}", known.join(", ")),
+        Some(_) if known.len() <= 40 => format!("expected one of: {}", known.join(", ")),
         Some(_) => "check its spelling".into(),
         None => "none is defined".into(),
     }

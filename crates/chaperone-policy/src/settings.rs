@@ -32,7 +32,7 @@ use files::Folder;
 pub use files::PemFile;
 pub use local_models::LocalModels;
 pub use values::Network;
-pub(crate) use values::Version;
+pub(crate) use values::{Version, Versioned};
 use values::{listen_address, web_url};
 
 #[derive(Debug, Deserialize)]
@@ -184,7 +184,7 @@ impl Settings {
         sources: &mut crate::Sources,
     ) -> Result<Self, Problems> {
         // First, so that a newer file is not blamed for keys that this build does not know.
-        root.read::<values::Versioned>()?;
+        root.read::<Versioned>()?;
         let mut settings: Self = root.read()?;
         let mut problems = Problems::default();
         settings.check_tenants(root, folder, &mut problems);

@@ -4,6 +4,7 @@
 //! parsing, so only the parser is borrowed.
 
 mod deserializer;
+mod json;
 mod shapes;
 mod text;
 mod tree;
@@ -14,12 +15,15 @@ use std::sync::Arc;
 use chaperone_call::RuleSource;
 use serde::de::DeserializeOwned;
 
+pub(crate) use json::JsonText;
 pub use shapes::{Entries, Located, OneOrMany};
 pub(crate) use shapes::{ShortOrFull, from_text, unless_empty};
 pub(crate) use text::{read_text, read_text_up_to};
 pub(crate) use variables::Variables;
 
 use crate::Problem;
+
+pub(crate) type Edit<'a> = &'a dyn Fn(&mut Node);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
@@ -47,8 +51,25 @@ pub fn yaml_as_json(file: &str, text: &str) -> Result<serde_json::Value, Problem
 }
 
 impl Node {
+    #[cfg(test)]
     pub fn parse(file: Arc<str>, text: &str, variables: Variables<'_>) -> Result<Self, Problem> {
+        Self::parse_edited(file, text, &|_| {}, variables)
+    }
+
+    /// For a file that has no variables.
+    pub fn parse_plain(file: Arc<str>, text: &str) -> Result<Self, Problem> {
+        tree::parse(file, text)
+    }
+
+    /// What `edit` takes away needs no variable.
+    pub fn parse_edited(
+        file: Arc<str>,
+        text: &str,
+        edit: Edit<'_>,
+        variables: Variables<'_>,
+    ) -> Result<Self, Problem> {
         let mut root = tree::parse(file, text)?;
+        edit(&mut root);
         variables::fill(&mut root, variables)?;
         Ok(root)
     }
@@ -60,12 +81,12 @@ impl Node {
         keys: &[&str],
         variables: Variables<'_>,
     ) -> Result<Self, Problem> {
-        let mut root = tree::parse(file, text)?;
-        if let Kind::Map(entries) = &mut root.kind {
-            entries.retain(|(key, _)| keys.contains(&key.text()));
-        }
-        variables::fill(&mut root, variables)?;
-        Ok(root)
+        let keep = |root: &mut Self| {
+            if let Kind::Map(entries) = &mut root.kind {
+                entries.retain(|(key, _)| keys.contains(&key.text()));
+            }
+        };
+        Self::parse_edited(file, text, &keep, variables)
     }
 
     pub fn read<T: DeserializeOwned>(&self) -> Result<T, Problem> {
@@ -78,6 +99,20 @@ impl Node {
             Kind::Map(entries) => Ok(entries),
             _ if self.is_null() => Ok(&[]),
             _ => Err(Problem::new(&self.source, "expected `name: value` entries here")),
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Node> {
+        let entry = self.entries().ok()?.iter().find(|(own, _)| own.text() == key);
+        entry.map(|(_, value)| value)
+    }
+
+    /// Gives a mapping's key this text.
+    pub fn set(&mut self, key: &str, text: &str) {
+        let [key, value] = [key, text].map(|it| tree::scalar(self.source.clone(), it.into(), true));
+        if let Kind::Map(entries) = &mut self.kind {
+            entries.retain(|(own, _)| own.text() != key.text());
+            entries.push((key, value));
         }
     }
 

@@ -25,3 +25,6 @@ mod wiring;
 pub use server::{Proxy, StartError};
 pub use tenants::{Tenant, Tenants};
 pub use wiring::Wiring;
+
+/// The variables that a local MCP server inherits. Package runners need the first two.
+pub const INHERITED: [&str; 4] = ["PATH", "HOME", "LANG", "TMPDIR"];

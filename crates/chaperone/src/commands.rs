@@ -5,13 +5,17 @@ mod alerts;
 mod approvals;
 pub mod audit;
 pub mod check;
+mod completions;
 pub mod dashboard;
 mod freeze;
 mod health;
+mod init;
 mod key;
 mod nodes;
 mod run;
+mod schema;
 mod steering;
+mod test;
 mod token;
 mod tools;
 mod vault;
@@ -43,6 +47,10 @@ enum Command {
         #[arg(long)]
         once: bool,
     },
+    /// Write a first config and policy for an API, an MCP server or a model provider
+    ///
+    /// It grants reads, leaves each action to you, issues a key, and overwrites nothing.
+    Init(init::Args),
     /// Serve agents, and reload when the config or a policy changes
     ///
     /// SIGHUP reloads. SIGTERM and Ctrl-C let calls in flight finish, then exit. Logs go to
@@ -56,8 +64,10 @@ enum Command {
     },
     /// Exit 0 if the running proxy is ready for calls, as a container's health check
     Health(health::Args),
-    /// Validate the config and the policies
-    Check,
+    /// Validate the config and the policies, warn of weak rules, and score them
+    Check(check::Args),
+    /// Run cases against the policy, with no network and no secrets
+    Test(test::Args),
     /// Print a link that opens the dashboard, signed in
     Dashboard(dashboard::Args),
     /// Issue, list, revoke and rotate agents' keys
@@ -83,6 +93,10 @@ enum Command {
     /// Verify, sign, export and summarise the audit log
     #[command(subcommand)]
     Audit(audit::Command),
+    /// Print a JSON Schema, with which an editor completes and checks a file
+    Schema { format: schema::Format },
+    /// Print the script that completes commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 impl Cli {
@@ -92,7 +106,11 @@ impl Cli {
             Command::Demo { once } => crate::demo::run(once).await,
             Command::Run { upgrade } => run::run(existing(config)?, upgrade).await,
             Command::Health(args) => args.run(config).await,
-            Command::Check => check::run(existing(config)?),
+            Command::Init(args) => args.run().await,
+            Command::Check(args) => args.run(config),
+            Command::Test(args) => args.run(config).await,
+            Command::Schema { format } => format.print(),
+            Command::Completions { shell } => completions::print(shell),
             Command::Dashboard(args) => args.run(config).await,
             Command::Key(args) => args.run(config).await,
             Command::Token(args) => args.run(config).await,
@@ -120,8 +138,8 @@ pub fn existing(config: &Path) -> anyhow::Result<&Path> {
     }
     if let Ok(false) = config.try_exists() {
         bail!(
-            "{} was not found. Name your config file with -c FILE, or run `chaperone demo`, \
-             which makes a sample to start from.",
+            "{} was not found. Name your config file with -c FILE, write one with \
+             `chaperone init`, or see a sample at work with `chaperone demo`.",
             config.display()
         );
     }

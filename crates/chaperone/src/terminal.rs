@@ -1,6 +1,9 @@
 //! All that the commands print goes through here, because some of it was written by an agent.
 
 use std::io::{self, IsTerminal, Read, Write};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// A longer cell pushes the rest of its own row along, and leaves the other rows alone.
 const MAX_PADDING: usize = 40;
@@ -41,6 +44,18 @@ pub fn note(text: &str) {
     _ = writeln!(io::stderr(), "{}", lines(text));
 }
 
+/// Shows on standard error, if that is a terminal, that long work goes on. Dropping it clears it.
+pub fn progress(what: &'static str) -> ProgressBar {
+    let bar = ProgressBar::new_spinner().with_prefix(what).with_finish(ProgressFinish::AndClear);
+    if let Ok(style) = ProgressStyle::with_template("{spinner} {prefix} {msg} [{elapsed}]") {
+        bar.set_style(style);
+    }
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    bar
+}
+
 /// Reads what must not be an argument, because other users and the shell's history see those.
 pub fn read(what: &str) -> anyhow::Result<String> {
     let (stdin, mut text) = (io::stdin(), String::new());
@@ -77,7 +92,7 @@ pub fn one_line(text: &str) -> String {
 
 /// Control characters, line separators and Unicode's default-ignorable code points, among which
 /// are the bidirectional controls.
-fn is_hidden(character: char) -> bool {
+pub fn is_hidden(character: char) -> bool {
     character.is_control()
         || matches!(character,
             '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{115f}' | '\u{1160}' | '\u{17b4}' | '\u{17b5}'

@@ -30,6 +30,7 @@ impl Reads {
             return Err(format!("this condition is nested more than {MAX_DEPTH} levels deep"));
         }
         if let Expr::Call(call) = &node.expr {
+            super::functions::check(call)?;
             self.note_comparison(call);
         }
         self.depth += 1;

@@ -46,3 +46,15 @@ fn a_forgotten_prefix_is_pointed_out() {
     let error = "amount > 1000".parse::<Condition>().unwrap_err();
     assert_eq!(error, "`amount` is not known; did you mean `params.amount`?");
 }
+
+#[test]
+fn a_function_that_does_not_exist_is_pointed_out() {
+    let error = |text: &str| text.parse::<Condition>().err();
+    let misspelt = error("params.to.all(one, one.endswith('x'))").unwrap();
+    assert_eq!(misspelt, "there is no function `endswith`; did you mean `endsWith`?");
+    assert!(error("len(params.to) > 1").unwrap().contains("`len`"));
+    assert!(error("startsWith(params.to, 'x')").unwrap().contains("is not called like this"));
+    let sound = "size(params.a) > params.b.size() && int(params.c) > 1 && params.d.matches('x') \
+                 && params.e.contains('y') && has(params.f) && type(params.g) == string";
+    assert_eq!(error(sound), None);
+}

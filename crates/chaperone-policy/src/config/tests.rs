@@ -84,7 +84,7 @@ fn a_newer_format_is_refused() {
 
 #[test]
 fn an_empty_variable_is_no_key() {
-    let policy = r#"agents: {bot: {keys: ["${KEY}", "${NONE:-}"]}}"#;
+    let policy = r#"agents: {bot: {owner: ada, keys: ["${KEY}", "${NONE:-}"]}}"#;
     let config = load(SETTINGS, &[("p.yaml", policy)]).unwrap();
     assert!(config.policy.agent_with_key(&crate::key_hash("a-key-from-a-variable")).is_some());
     assert!(config.policy.agent_with_key(&crate::key_hash("")).is_none());
@@ -118,8 +118,10 @@ agents:
   bot:
     keys: [written-in-the-file]
     allow: [shop.ticket, shop.tiket, tools.mail]";
-    let warnings = load(SETTINGS, &[("p.yaml", policy)]).unwrap().review();
-    let warnings: Vec<_> = warnings.iter().map(Problem::to_string).collect();
+    let warnings = load(SETTINGS, &[("p.yaml", policy)]).unwrap().warnings();
+    let wanted = [crate::Concern::RuleOfTwo, crate::Concern::PlainKey, crate::Concern::IdleRule];
+    let warnings = warnings.iter().filter(|warning| wanted.contains(&warning.concern));
+    let warnings: Vec<_> = warnings.map(|warning| warning.problem.to_string()).collect();
     assert!(
         warnings[0].starts_with("policies/p.yaml:4: bot can read untrusted input (shop.ticket)")
     );

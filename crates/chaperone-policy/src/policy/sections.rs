@@ -36,6 +36,9 @@ impl Sections {
                 "sequences" => add_all(&mut self.sequences, section, problems),
                 "lockout" => _ = problems.keep(add(&mut self.lockout, key, section)),
                 "risk" => _ = problems.keep(add(&mut self.risk, key, section)),
+                "cases" => {
+                    problems.add(&key.source, "cases are no policy; move them to policy-tests/")
+                }
                 other => problems.add(
                     &key.source,
                     format!("unknown key `{other}`; {}", suggest(other, SECTIONS)),

@@ -15,7 +15,7 @@ pub(crate) struct Version;
 
 /// A file read for its version alone.
 #[derive(Deserialize)]
-pub(super) struct Versioned {
+pub(crate) struct Versioned {
     #[serde(default, rename = "version")]
     _version: Version,
 }

@@ -6,6 +6,7 @@ use chaperone_call::RuleSource;
 use serde::de::value::SeqDeserializer;
 use serde::de::{self, DeserializeSeed, Error as _, IntoDeserializer, Unexpected, Visitor};
 
+use super::json::JSON;
 use super::shapes::LOCATED;
 use super::{Kind, Node, Scalar};
 use crate::problem::{Problem, suggest};
@@ -76,7 +77,7 @@ impl Node {
         Error::invalid_type(found, &what)
     }
 
-    fn boolean(&self) -> Option<bool> {
+    pub(super) fn boolean(&self) -> Option<bool> {
         self.text().to_ascii_lowercase().parse().ok()
     }
 }
@@ -134,6 +135,9 @@ impl<'de> de::Deserializer<'de> for &Node {
         name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Error> {
+        if name == JSON {
+            return visitor.visit_str(&self.to_json());
+        }
         if name != LOCATED {
             return visitor.visit_newtype_struct(self);
         }
@@ -175,7 +179,7 @@ impl<'de> de::Deserializer<'de> for &Node {
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        let same = variants.iter().find(|variant| variant.eq_ignore_ascii_case(self.text()));
+        let same = variants.iter().find(|variant| variant.eq_ignore_ascii_case(self.text().trim()));
         visitor.visit_enum(same.copied().unwrap_or(self.text()).into_deserializer())
     }
 

@@ -131,7 +131,7 @@ impl<'t, I: Iterator<Item = Result<(Event<'t>, Span), ScanError>>> Builder<I> {
     }
 }
 
-fn scalar(source: RuleSource, text: String, quoted: bool) -> Node {
+pub(super) fn scalar(source: RuleSource, text: String, quoted: bool) -> Node {
     Node { source, kind: Kind::Scalar(Scalar { text, quoted, from_variable: false }) }
 }
 

@@ -18,6 +18,9 @@ pub struct Args {
     /// Use the proxy whose admin API is here, with the token in CHAPERONE_ADMIN_TOKEN
     #[arg(long, value_name = "URL")]
     admin: Option<String>,
+    /// Print the link as JSON
+    #[arg(long)]
+    json: bool,
 }
 
 #[derive(Deserialize)]
@@ -32,7 +35,8 @@ impl Args {
             None => Client::for_running_proxy(super::existing(config)?).await?,
         };
         let by = self.by.or_else(|| std::env::var("USER").ok()).filter(|name| !name.is_empty());
-        terminal::print(&link(&client, by.as_deref()).await?)?;
+        let url = link(&client, by.as_deref()).await?;
+        terminal::print(&if self.json { json!({"url": url}).to_string() } else { url })?;
         terminal::note("This link signs one browser in. It works once, within 10 minutes.");
         Ok(())
     }

@@ -15,9 +15,8 @@ use tokio::time::timeout;
 
 use super::switchboard::{Delivery, Listener, Switchboard};
 use super::{Launch, StdioError};
+use crate::INHERITED;
 
-/// All that a server inherits. Package runners cannot start without the first two.
-const INHERITED: [&str; 4] = ["PATH", "HOME", "LANG", "TMPDIR"];
 pub(super) const QUEUED_MESSAGES: usize = 8;
 /// How long a client that does not read may hold up the others of its process.
 const CLIENT_PATIENCE: Duration = Duration::from_secs(10);
