@@ -273,6 +273,7 @@ paths:
         - {name: since, in: query, schema: *time}
         - {name: until, in: query, schema: *time}
         - {name: after, in: query, schema: *count, description: Only records with a higher `seq`}
+        - {name: fleet, in: query, schema: {type: boolean}, description: Search every node's records in PostgreSQL}
         - *before
         - *limit
       responses:
@@ -285,6 +286,48 @@ paths:
                 properties:
                   records: &records {type: array, items: {$ref: "#/components/schemas/Record"}}
                   next_before: &maybeCount {type: [integer, "null"]}
+  /admin/sinks:
+    get:
+      summary: How far each sink of the audit log has got
+      responses:
+        "200":
+          description: This log's name in the sinks, and each sink
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  log: {type: [string, "null"]}
+                  sinks:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        sink: {enum: [postgres, otlp, folder, s3]}
+                        delivered_seq: *count
+                        delivered_at: {type: [string, "null"], format: date-time}
+                        lag: *count
+                        error: {type: [string, "null"]}
+                        errors: *count
+                        lost: *count
+  /admin/erase:
+    post:
+      summary: Erase one user's records from the sinks and the store
+      requestBody: {required: true, content: {application/json: {schema: {type: object, required: [user], properties: {by: *text, user: *text}}}}}
+      responses:
+        "200":
+          description: What this node erased
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  user_digest: *text
+                  through: *time
+                  sessions: *count
+                  approvals: *count
+                  postgres_rows: *maybeCount
+                  postgres_error: {type: [string, "null"]}
   /admin/events/{id}:
     get:
       summary: The decision with this `seq`, with each control's verdict and the rule's lines

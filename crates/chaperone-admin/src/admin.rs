@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use chaperone_call::Timestamp;
 use chaperone_engine::{Engine, Operator};
 use chaperone_policy::{KeyHash, key_hash};
+use chaperone_sinks::Sinks;
 use parking_lot::Mutex;
 use serde::Serialize;
 use subtle::ConstantTimeEq;
@@ -21,6 +22,7 @@ const SAMPLE_EVERY: Duration = Duration::from_millis(500);
 
 pub struct Admin {
     pub(crate) engine: Arc<Engine>,
+    pub sinks: Arc<Sinks>,
     pub(crate) started: Instant,
     /// Tells this run of the node from any other.
     pub(crate) run: String,
@@ -61,6 +63,7 @@ impl Admin {
     pub fn new(engine: Arc<Engine>, token: &str) -> (Arc<Self>, mpsc::Receiver<ReloadRequest>) {
         let (reloads, requests) = mpsc::channel(WAITING_RELOADS);
         let admin = Arc::new(Self {
+            sinks: Sinks::new(engine.clone()),
             engine,
             started: Instant::now(),
             run: hex::encode(rand::random::<[u8; 8]>()),

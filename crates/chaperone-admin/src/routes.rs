@@ -12,6 +12,7 @@ mod reference_agent;
 mod reload;
 mod sessions;
 mod sign_in;
+mod sinks;
 mod status;
 mod tokens;
 mod tools;
@@ -45,6 +46,7 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(reload::routes())
         .merge(sessions::routes())
         .merge(sign_in::routes())
+        .merge(sinks::routes())
         .merge(status::routes())
         .merge(tools::routes())
         .merge(tokens::routes())

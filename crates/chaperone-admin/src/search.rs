@@ -78,6 +78,9 @@ pub(crate) struct Search {
     pub before: Option<u64>,
     pub after: Option<u64>,
     pub limit: Option<usize>,
+    /// Asks PostgreSQL, which has the records of every node.
+    #[serde(default)]
+    pub fleet: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -116,7 +119,7 @@ impl Search {
     }
 
     /// What a matching line must hold. Looking for it is far quicker than parsing the line.
-    fn clues(&self) -> Result<Vec<Regex>, ApiError> {
+    pub fn clues(&self) -> Result<Vec<Regex>, ApiError> {
         let Self { agent_id, session, request_id, endpoint, blocked_by, q, .. } = self;
         let clue = |text: &String| {
             let quoted = serde_json::to_string(text).unwrap_or_default();

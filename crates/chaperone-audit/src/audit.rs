@@ -3,8 +3,9 @@ use std::fmt;
 use std::io;
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -30,6 +31,10 @@ pub struct Audit(Arc<Open>);
 struct Open {
     log: Arc<Log>,
     fsync: bool,
+    /// The member that names the tenant, with the comma before it.
+    tag: OnceLock<String>,
+    /// Retention drops no record after this one.
+    droppable: AtomicU64,
     /// Calls queue here and not on the blocking pool, and one sync serves all that are queued.
     sync_turn: tokio::sync::Mutex<()>,
     // Dropped in this order: the lock must outlive all that writes.
@@ -50,6 +55,8 @@ impl Audit {
         Ok(Self(Arc::new(Open {
             log,
             fsync,
+            tag: OnceLock::new(),
+            droppable: AtomicU64::new(u64::MAX),
             sync_turn: Default::default(),
             _chores: chores,
             lock,
@@ -63,8 +70,8 @@ impl Audit {
     /// `hash`.
     pub fn append(&self, kind: Kind, record: &impl Serialize) -> Result<Receipt, AuditError> {
         let mut scratch = SCRATCH.take();
-        let receipt =
-            fields::serialise(record, &mut scratch).and_then(|text| self.0.log.append(kind, text));
+        let fields = fields::serialise(record, self.0.tag.get(), &mut scratch);
+        let receipt = fields.and_then(|text| self.0.log.append(kind, text));
         if scratch.capacity() <= KEPT_SCRATCH_BYTES {
             SCRATCH.set(scratch);
         }
@@ -148,6 +155,28 @@ impl Audit {
     ) -> io::Result<ControlFlow<()>> {
         write_unawaited(&self.0.log);
         history::backwards(&self.0.log.dir, before, visit)
+    }
+
+    /// Gives each record from now on the field `tenant`.
+    pub fn tag(&self, tenant: &str) {
+        self.0.tag.get_or_init(|| format!(r#","tenant":{}"#, serde_json::Value::from(tenant)));
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.0.log.dir
+    }
+
+    pub fn last_seq(&self) -> u64 {
+        self.0.log.head().seq
+    }
+
+    /// Keeps retention away from the records after `seq`, which a sink still needs.
+    pub fn keep_after(&self, seq: u64) {
+        self.0.droppable.store(seq, Ordering::Release);
+    }
+
+    pub(crate) fn may_drop(&self, seq: u64) -> bool {
+        seq <= self.0.droppable.load(Ordering::Acquire)
     }
 
     pub(crate) fn log(&self) -> &Log {

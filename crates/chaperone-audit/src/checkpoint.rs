@@ -16,6 +16,8 @@ use crate::{AuditError, Verified, files};
 /// In the log's folder: every checkpoint that the proxy made, and the mark that retention leaves.
 pub(crate) const CHECKPOINTS: &str = "checkpoints.ndjson";
 pub(crate) const DROPPED: &str = "dropped.json";
+/// In an archive, of the file with the checkpoint on one file's last record.
+pub(crate) const SEAL_EXTENSION: &str = "checkpoint";
 const VERSION: u64 = 1;
 const MAX_FILE_BYTES: u64 = 256 << 20;
 /// What stands before the 32 secret bytes in an Ed25519 key's PKCS #8 form (RFC 8410).
@@ -103,9 +105,17 @@ impl Checkpoint {
         read(path)?.into_iter().collect()
     }
 
-    /// Those in the log's own folder, where a power cut may have spoilt a line.
+    /// Those in the log's own folder or an archive of it, where a power cut may have spoilt a line.
     pub fn kept_in(dir: &Path) -> Result<Vec<Self>, AuditError> {
-        let lines = read_if_there(&dir.join(CHECKPOINTS))?.into_iter();
+        let mut lines = read_if_there(&dir.join(CHECKPOINTS))?;
+        for entry in fs::read_dir(dir).map_err(AuditError::file(dir))? {
+            let path = entry.map_err(AuditError::file(dir))?.path();
+            let is_seal = path.extension().is_some_and(|extension| extension == SEAL_EXTENSION);
+            if is_seal && files::first_seq(&path.with_extension("jsonl")).is_some() {
+                lines.extend(read(&path)?);
+            }
+        }
+        let lines = lines.into_iter();
         lines.filter(|line| !matches!(line, Err(AuditError::NotACheckpoint(..)))).collect()
     }
 

@@ -40,6 +40,9 @@ impl Closed<'_> {
         if now.since(newest) <= retention {
             return Ok(false);
         }
+        if !self.audit.may_drop(head.seq) {
+            return Err(AuditError::Awaited(path));
+        }
         let log = self.audit.log();
         if Checkpoint::of_dropped(&log.dir)?.is_none_or(|mark| mark.seq < head.seq) {
             let record = json!({
@@ -81,7 +84,7 @@ fn compress(plain: &Path, draft: &Path, go_on: &dyn Fn() -> bool) -> io::Result<
     fs::remove_file(plain).map(|()| true)
 }
 
-fn last_record(path: &Path) -> io::Result<(Head, Timestamp)> {
+pub(crate) fn last_record(path: &Path) -> io::Result<(Head, Timestamp)> {
     #[derive(Deserialize)]
     struct Timed {
         timestamp: Timestamp,

@@ -57,6 +57,10 @@ impl Contents {
         Ok(())
     }
 
+    pub fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+
     fn inflate(&self, member: &Member) -> io::Result<Vec<u8>> {
         let (mut bytes, mut block) = (vec![0; member.length as usize], Vec::new());
         self.file.read_exact_at(&mut bytes, member.offset).map_err(|_| damaged())?;
@@ -67,7 +71,7 @@ impl Contents {
 }
 
 /// Compresses the next block of `plain`, and says whether there was one.
-pub(crate) fn compress_block(plain: &File, out: &mut File) -> io::Result<bool> {
+pub(crate) fn compress_block(plain: &File, out: &mut impl Write) -> io::Result<bool> {
     let mut encoder = GzBuilder::new().extra(SUBFIELD).write(Vec::new(), Compression::new(3));
     if io::copy(&mut plain.take(BLOCK_BYTES), &mut encoder)? == 0 {
         return Ok(false);

@@ -17,6 +17,8 @@ pub enum AuditError {
     Write(io::Error),
     #[error("the audit log cannot be synced to the disk: {0}")]
     Sync(io::Error),
+    #[error("{} is past retention, but a sink has not got it yet", .0.display())]
+    Awaited(PathBuf),
     #[error("an audit record must be a JSON object")]
     NotAnObject,
     #[error("an audit record cannot have its own field named `{0}`")]

@@ -10,9 +10,10 @@ use crate::line::MAX_FIELD_BYTES;
 
 const RESERVED: [&str; 5] = ["v", "seq", "kind", "prev", "hash"];
 
-/// The text of `record` between its braces, written in `scratch`.
+/// The text of `record` between its braces and then `tag`, written in `scratch`.
 pub(crate) fn serialise<'a>(
     record: &impl Serialize,
+    tag: Option<&String>,
     scratch: &'a mut Vec<u8>,
 ) -> Result<&'a [u8], AuditError> {
     scratch.clear();
@@ -22,6 +23,13 @@ pub(crate) fn serialise<'a>(
     record
         .serialize(&mut serde_json::Serializer::with_formatter(&mut *scratch, format))
         .map_err(|_| AuditError::NotAnObject)?;
+    if let Some(tag) = tag
+        && scratch.pop_if(|last| *last == b'}').is_some()
+    {
+        let tag = if scratch.len() == 1 { tag.trim_start_matches(',') } else { tag };
+        scratch.extend_from_slice(tag.as_bytes());
+        scratch.push(b'}');
+    }
     let fields = scratch.strip_prefix(b"{").and_then(|text| text.strip_suffix(b"}"));
     match (fields, clash) {
         (None, _) => Err(AuditError::NotAnObject),

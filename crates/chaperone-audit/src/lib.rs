@@ -1,5 +1,6 @@
 //! The hash-chained audit log: JSON Lines, each record bound to the one before it.
 
+mod archive;
 mod audit;
 mod checkpoint;
 mod closed;
@@ -15,9 +16,11 @@ mod log;
 mod recent;
 mod resume;
 mod succession;
+mod snapshot;
 mod tail;
 mod verify;
 
+pub use archive::Parcel;
 pub use audit::Audit;
 pub use checkpoint::{Checkpoint, PublicKey, SigningKey};
 pub use error::AuditError;
@@ -26,5 +29,6 @@ pub use keeper::{Keeper, Keeping};
 pub use line::Kind;
 pub use lines::Reader;
 pub use log::Receipt;
+pub use snapshot::{Pinned, snapshot};
 pub use tail::Tail;
 pub use verify::{BadRecord, Cause, Verified, verify, verify_against};

@@ -27,6 +27,25 @@ impl Tail {
         Ok(Self { dir: dir.into(), first_seq, file, offset, partial: Vec::new() })
     }
 
+    /// At the start of the file that holds `seq`, or of the oldest if that one is gone.
+    pub fn before(dir: &Path, seq: u64) -> io::Result<Self> {
+        let paths = files::list(dir)?;
+        let holding = paths.iter().rfind(|path| files::first_seq(path) <= Some(seq));
+        let path = holding.or(paths.first()).ok_or(io::ErrorKind::NotFound)?;
+        let (file, first_seq) = (Contents::open(path)?, files::first_seq(path));
+        Ok(Self { dir: dir.into(), first_seq, file, offset: 0, partial: Vec::new() })
+    }
+
+    /// Of the file that is being read.
+    pub fn first_seq(&self) -> u64 {
+        self.first_seq.unwrap_or_default()
+    }
+
+    /// Waits for the disk to have what was read.
+    pub fn sync(&self) -> io::Result<()> {
+        self.file.sync()
+    }
+
     /// Visits the next records, up to 256 KiB of them, and says whether more are waiting.
     pub fn read(&mut self, mut visit: impl FnMut(Stored<'_>)) -> io::Result<bool> {
         let mut count = self.fill()?;
@@ -35,6 +54,8 @@ impl Tail {
             let Some(next) = files::list(&self.dir)?.into_iter().find(later) else {
                 return Ok(false);
             };
+            // A listing can miss a file that is being compressed, but two do not both miss it.
+            let next = files::list(&self.dir)?.into_iter().filter(later).fold(next, Ord::min);
             // Only now that a later file exists is this one known to be complete.
             count = self.fill()?;
             if count == 0 {

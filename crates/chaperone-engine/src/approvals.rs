@@ -1,5 +1,6 @@
 //! Approvals: each is bound to one exact call, expires, and is used once.
 
+mod erase;
 mod raise;
 mod webhook;
 

@@ -53,6 +53,7 @@ pub use settings::credential::{Credential, CredentialSource, OAuthClient};
 pub use settings::inspection::{Classifier, ContentSafety, Inspection, Moderation, Moderator};
 pub use settings::provider::IdentityProvider;
 pub use settings::redis::Redis;
+pub use settings::sinks::{OtlpSink, PostgresSink, S3Sink, SinkSettings};
 pub use settings::tenants::split_tenant;
 pub use settings::tracing::Tracing;
 pub use settings::upstream::{

@@ -10,6 +10,7 @@ pub(crate) mod inspection;
 mod local_models;
 pub(crate) mod provider;
 pub(crate) mod redis;
+pub(crate) mod sinks;
 pub(crate) mod tenants;
 pub(crate) mod tracing;
 pub(crate) mod upstream;
@@ -61,6 +62,8 @@ pub struct Settings {
     pub log: Log,
     #[serde(default)]
     pub audit: Audit,
+    #[serde(default)]
+    pub sinks: sinks::SinkSettings,
     #[serde(default)]
     pub alerts: alerts::AlertSettings,
     #[serde(default, deserialize_with = "tracing::read")]
@@ -208,6 +211,7 @@ impl Settings {
         for file in settings.redis.iter_mut().flat_map(|redis| redis.tls.files()) {
             problems.keep(folder.read_pem(file));
         }
+        settings.sinks.compile(&mut folder, &mut problems);
         problems.keep(settings.inspection.compile(&mut folder));
         for (_, provider) in settings.identity_providers.iter() {
             problems.keep(

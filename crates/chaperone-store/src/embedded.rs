@@ -2,6 +2,7 @@
 //! behind both.
 
 mod checkpoint;
+pub(crate) mod copy;
 pub(crate) mod database;
 pub(crate) mod frame;
 pub(crate) mod journal;

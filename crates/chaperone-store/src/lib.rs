@@ -22,14 +22,16 @@ mod testing;
 
 pub use chaperone_call::SessionLimits;
 pub use counters::{Admission, Claim, Correction};
+pub use embedded::copy::copy_embedded;
 pub use error::StoreError;
 pub use feeds::{Feed, Posts};
 pub use link::address::{RedisAddress, Topology};
 pub use records::{MAX_RECORD_BYTES, Record};
 pub use remote::Dangers;
 pub use roster::entries::{
-    Entry, Freeze, IssuedKey, Lockout, Revocation, SigningKey, ToolPin, User, VaultSecret,
+    Entry, Erasure, Freeze, IssuedKey, Lockout, Revocation, SigningKey, ToolPin, User, VaultSecret,
 };
+pub use roster::saved::SavedEntry;
 pub use roster::snapshot::Roster;
 pub use sessions::{Note, Session};
 pub use store::Store;

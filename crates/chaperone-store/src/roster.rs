@@ -6,6 +6,7 @@ pub(crate) mod in_sqlite;
 mod mending;
 pub(crate) mod mirror;
 pub(crate) mod passed_on;
+pub(crate) mod saved;
 pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;

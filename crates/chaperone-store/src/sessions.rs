@@ -3,6 +3,7 @@
 //! Both sides keep a session as a log of notes, and hold the sessions in use in a cache.
 
 pub(crate) mod cache;
+mod forget;
 pub(crate) mod in_journal;
 mod in_redis;
 pub(crate) mod in_sqlite;

@@ -4,14 +4,17 @@ pub mod agent;
 mod alerts;
 mod approvals;
 pub mod audit;
+mod backup;
 pub mod check;
 mod completions;
 pub mod dashboard;
+mod erase;
 mod freeze;
 mod health;
 mod init;
 mod key;
 mod nodes;
+mod restore;
 mod run;
 mod schema;
 mod steering;
@@ -97,6 +100,12 @@ enum Command {
     Schema { format: schema::Format },
     /// Print the script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
+    /// Erase one user's records from the sinks and the store
+    Erase(erase::Args),
+    /// Write all state to one file, while the proxy runs or not
+    Backup(backup::Args),
+    /// Put a backup into an empty data_dir
+    Restore(restore::Args),
 }
 
 impl Cli {
@@ -122,7 +131,10 @@ impl Cli {
             Command::Nodes(args) => args.run(config).await,
             Command::Alerts(args) => args.run(config).await,
             Command::Agent(args) => args.run().await,
-            Command::Audit(command) => command.run(existing(config)?),
+            Command::Backup(args) => args.run(config).await,
+            Command::Restore(args) => args.run(config).await,
+            Command::Erase(args) => args.run(config).await,
+            Command::Audit(command) => command.run(config),
         }
     }
 }

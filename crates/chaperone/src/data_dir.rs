@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 pub const AUDIT: &str = "audit";
 pub const AUDIT_KEY: &str = "audit.key";
 pub const ADMIN_TOKEN: &str = "admin.token";
-const LOCK: &str = "chaperone.lock";
+pub const LOCK: &str = "chaperone.lock";
 const RUNTIME: &str = "runtime.json";
 const RUNTIME_VERSION: u32 = 1;
 /// For a command to finish with the folder, or for a proxy that holds it to begin serving.
@@ -77,6 +77,9 @@ impl DataDir {
         let clock = Clock::system();
         let store = crate::store::open(&config.settings, clock.clone()).await?;
         let audit = Audit::open(&self.path.join(AUDIT), config.settings.audit.fsync)?;
+        if let Some(tenant) = &config.settings.tenant {
+            audit.tag(tenant);
+        }
         Ok(Engine::new(config, store, audit, clock))
     }
 
@@ -89,13 +92,21 @@ impl DataDir {
             compress: audit.compress,
             retention: audit.retention.map(|span| span.0),
             checkpoint_every: audit.checkpoint_every.0,
-            key: match &audit.key_file {
-                Some(path) => SigningKey::read(path).context("cannot use audit.key_file")?,
-                None => SigningKey::read_or_make(&self.path.join(AUDIT_KEY))?,
-            },
+            key: self.signing_key(&config.settings)?,
             clock: engine.clock().clone(),
         };
+        if !config.settings.sinks.is_empty() {
+            // Until the sinks have said how far they are.
+            engine.audit().keep_after(0);
+        }
         Ok(Keeper::start(engine.audit(), keeping)?)
+    }
+
+    pub fn signing_key(&self, settings: &Settings) -> anyhow::Result<SigningKey> {
+        match &settings.audit.key_file {
+            Some(path) => SigningKey::read(path).context("cannot use audit.key_file"),
+            None => Ok(SigningKey::read_or_make(&self.path.join(AUDIT_KEY))?),
+        }
     }
 
     /// The token that `settings` gives, or else the folder's own, which is made if need be.

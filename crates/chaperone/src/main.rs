@@ -1,5 +1,6 @@
 //! The `chaperone` command.
 
+mod backup;
 mod client;
 mod commands;
 mod data_dir;

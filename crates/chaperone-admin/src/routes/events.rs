@@ -89,6 +89,9 @@ fn history_frame(mut history: Vec<String>) -> Vec<u8> {
 
 async fn history(State(admin): State<Arc<Admin>>, Filter(search): Filter<Search>) -> Answer<Found> {
     let limit = search.limit.unwrap_or(DEFAULT_RECORDS).clamp(1, MAX_RECORDS);
+    if search.fleet {
+        return super::sinks::search_fleet(&admin, search, limit).await;
+    }
     Ok(Json(admin.search(search, limit).await?))
 }
 

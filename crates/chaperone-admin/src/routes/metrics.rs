@@ -26,6 +26,7 @@ async fn metrics(State(admin): State<Arc<Admin>>) -> Result<impl IntoResponse, A
 
 fn page(admin: &Admin) -> Page {
     let mut page = admin.engine.metrics();
+    admin.sinks.add_metrics(&mut page);
     let has_failed = admin.last_reload.lock().as_ref().is_some_and(|last| !last.reloaded);
     for (name, help, value) in [
         ("gateway_reload_failed", "1 if the last reload was refused.", f64::from(has_failed)),

@@ -61,6 +61,20 @@ pub struct BudgetUse {
 }
 
 impl Engine {
+    /// The counters of a user's budgets are named for the user.
+    pub(crate) async fn forget_spending(
+        &self,
+        agent: &Agent,
+        user: &str,
+    ) -> Result<(), StoreError> {
+        let per_user = &agent.budget.per_user;
+        let tokens = per_user.tokens.iter().map(|rate| ("tokens", *rate));
+        for (unit, rate) in tokens.chain(per_user.usd.iter().map(|rate| ("usd", rate.0))) {
+            self.store.reset(&agent.id, &format!("{unit}{OF_USER}{user}"), rate.window.0).await?;
+        }
+        Ok(())
+    }
+
     pub async fn budgets(&self, agent: &Agent) -> Result<Vec<BudgetUse>, StoreError> {
         let tokens = agent.budget.tokens.iter().map(|rate| ("tokens", *rate));
         let mut budgets = Vec::new();

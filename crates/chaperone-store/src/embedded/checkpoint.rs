@@ -108,7 +108,7 @@ fn fold(path: &Path, number: i64, connection: &mut Connection) -> Result<(), Sto
     Ok(transaction.commit()?)
 }
 
-fn last_folded(connection: &Connection) -> Result<i64, StoreError> {
+pub(super) fn last_folded(connection: &Connection) -> Result<i64, StoreError> {
     Ok(connection.query_row("SELECT segment FROM checkpoint", [], |row| row.get(0))?)
 }
 

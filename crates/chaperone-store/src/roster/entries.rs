@@ -23,6 +23,7 @@ pub trait Entry: Serialize + DeserializeOwned + Send + Sync + 'static {
 pub(super) const KINDS: &[Kind] = &[
     Kind::of::<IssuedKey>(),
     Kind::of::<Freeze>(),
+    Kind::of::<Erasure>(),
     Kind::of::<Revocation>(),
     Kind::of::<Lockout>(),
     Kind::of::<SigningKey>(),
@@ -66,6 +67,21 @@ impl Entry for Freeze {
 
     fn key(&self) -> &str {
         &self.agent
+    }
+}
+
+/// The order to erase what a user did up to some time. It does not hold the user's id.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Erasure {
+    pub user_digest: String,
+    pub through: Timestamp,
+}
+
+impl Entry for Erasure {
+    const KIND: &'static str = "erasure";
+
+    fn key(&self) -> &str {
+        &self.user_digest
     }
 }
 

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::Row;
 use super::entries::{Entry, KINDS};
+use super::saved::SavedEntry;
 use crate::StoreError;
 
 pub(super) const DAMAGED: StoreError = StoreError::Damaged("a roster entry");
@@ -75,22 +76,39 @@ impl Roster {
         next
     }
 
+    pub(super) fn saved(&self) -> Result<Vec<SavedEntry>, StoreError> {
+        let mut saved = Vec::new();
+        for kind in KINDS {
+            for (key, held) in self.shelves.get(kind.name).into_iter().flat_map(|shelf| &**shelf) {
+                let json = (kind.write)(held).ok_or(DAMAGED)?;
+                saved.push(SavedEntry { kind: kind.name.into(), key: key.to_string(), json });
+            }
+        }
+        Ok(saved)
+    }
+
+    pub(super) fn dropped_at(&self, kind: &str, key: &str) -> Option<Timestamp> {
+        self.shelves.get(kind)?.get(key)?.dropped_at
+    }
+
     fn live<'a, T: Entry>(&self, held: &'a Held) -> Option<&'a T> {
         let live = held.dropped_at.is_none_or(|time| time > self.clock.now());
         held.entry.downcast_ref().filter(|_| live)
     }
 }
 
-/// How to read one kind of entry.
+/// How to read and write one kind of entry.
 pub(super) struct Kind {
     name: &'static str,
     read: fn(&str) -> Option<Held>,
+    write: fn(&Held) -> Option<String>,
 }
 
 impl Kind {
     pub const fn of<T: Entry>() -> Self {
         Self {
             name: T::KIND,
+            write: |held| serde_json::to_string(held.entry.downcast_ref::<T>()?).ok(),
             read: |json| {
                 let entry: T = serde_json::from_str(json).ok()?;
                 Some(Held { dropped_at: entry.dropped_at(), entry: Arc::new(entry) })

@@ -125,6 +125,18 @@ pub(super) async fn note(
     state.journal.written(position).await.map(|()| true)
 }
 
+pub(super) async fn forget(state: &State, slot: &Slot) -> Result<(), StoreError> {
+    let (cache, now) = (&state.sessions.cache, state.clock.now());
+    let limits = cache.limits();
+    let position = cache.change(slot, |held| {
+        held.memory = Memory::of(super::forget::remains(&held.memory), limits.memory);
+        // As a session that is not stored, it is written whole, in place of what is.
+        held.logged.get_or_insert_default().until = Timestamp::default();
+        log(state, slot, held, vec![Note::Mark(super::forget::FORGOTTEN.into())], now, limits)
+    })?;
+    state.journal.written(position).await
+}
+
 fn start_over(
     state: &State,
     slot: &Slot,

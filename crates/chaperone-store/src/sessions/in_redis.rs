@@ -188,6 +188,25 @@ async fn compact(remote: &Remote, slot: &Slot) -> Result<(), StoreError> {
     remote.link.run(prepare(remote, "compact", slot, cursor).arg(encoded(&notes))).await
 }
 
+/// Redis takes the remains only if nothing has come since they were made, so no mark is lost.
+pub(super) async fn forget(remote: &Remote, slot: &Slot) -> Result<(), StoreError> {
+    link::in_time(async {
+        loop {
+            let (cursor, remains) = {
+                let held = slot.read();
+                (held.cursor, encoded(&super::forget::remains(&held.memory)))
+            };
+            let mut call = prepare(remote, "replace", slot, cursor);
+            let is_done: bool = remote.link.run(call.arg(remains)).await?;
+            sync(remote, slot, Vec::new(), true).await?;
+            if is_done {
+                return Ok(());
+            }
+        }
+    })
+    .await
+}
+
 fn encoded(notes: &[Note]) -> Vec<u8> {
     let mut bytes = Vec::new();
     memory::encode(notes, &mut bytes);

@@ -96,3 +96,15 @@ function commands.compact()
   end
   return 1
 end
+
+-- Replaces the whole log with one entry under a new number, so every node drops its own copy.
+function commands.replace()
+  local known, seen, entry = next_text(), next_number(), next_text()
+  local life, first, last = head()
+  if life == '0' or known ~= life or seen ~= last then return 0 end
+  redis.call('HSET', key, 'first', whole(last + 1), 'last', whole(last + 1), whole(last + 1), entry)
+  for number = first, last do
+    redis.call('HDEL', key, whole(number))
+  end
+  return 1
+end

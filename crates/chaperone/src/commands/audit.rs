@@ -36,13 +36,20 @@ pub struct Evidence {
     /// Trust this key in place of the one on this machine; may be repeated
     #[arg(long = "public-key", value_name = "HEX")]
     keys: Vec<PublicKey>,
+    /// Check this folder, such as one of an archive, in place of the log in data_dir
+    #[arg(long, value_name = "FOLDER")]
+    folder: Option<PathBuf>,
 }
 
 impl Command {
     pub fn run(self, config: &Path) -> anyhow::Result<()> {
+        let stands_alone = matches!(&self,
+            Self::Verify(Evidence { folder: Some(_), keys, .. }) if !keys.is_empty());
+        let config = if stands_alone { config } else { super::existing(config)? };
         let text = match self {
             Self::Verify(evidence) => evidence.report(config)?,
             Self::Checkpoint(evidence) => {
+                ensure!(evidence.folder.is_none(), "only the log in data_dir can be signed");
                 let (log, _) = evidence.check(config)?;
                 let key = SigningKey::read(&key_file(config)?)?;
                 key.checkpoint(&folder(config)?, &log, Clock::system().now())?.to_string()
@@ -89,7 +96,9 @@ impl Evidence {
     /// Also gives the checkpoints that the log was held to. Those in its own folder count only if
     /// none are given, so that they cannot make the given ones look more recent than they are.
     fn check(self, config: &Path) -> anyhow::Result<(chaperone_audit::Verified, Vec<Checkpoint>)> {
-        let (folder, Self { files, mut keys }) = (folder(config)?, self);
+        let Self { files, mut keys, folder: named } = self;
+        let is_named = named.is_some();
+        let folder = named.map_or_else(|| folder(config), Ok)?;
         let mut checkpoints =
             if files.is_empty() { Checkpoint::kept_in(&folder)? } else { Vec::new() };
         for file in &files {
@@ -105,6 +114,7 @@ impl Evidence {
         }
         let log =
             verify_against(&folder, &checkpoints, &keys).context("the audit log is broken")?;
+        ensure!(!is_named || log.files > 0, "{} holds no file of a log", folder.display());
         let dropped = log.dropped.as_ref().map_or(0, |mark| mark.seq);
         checkpoints.retain(|checkpoint| checkpoint.seq >= dropped);
         ensure!(

@@ -144,6 +144,7 @@ fn restart_needed(old: &Settings, new: &Settings) -> Vec<&'static str> {
         ("data_dir", old.data_dir != new.data_dir),
         ("redis", old_redis != new_redis),
         ("audit", old.audit != new.audit),
+        ("sinks", old.sinks != new.sinks),
         ("log", old.log.format != new.log.format),
     ];
     keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()

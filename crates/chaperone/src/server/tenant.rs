@@ -27,6 +27,7 @@ pub(super) struct Tenant {
     pub files: (PathBuf, Sources),
     keeper: Keeper,
     membership: Membership,
+    sinks: chaperone_sinks::Feeding,
 }
 
 impl Tenant {
@@ -47,6 +48,7 @@ impl Tenant {
         engine.keep_baselines().await.context("cannot read the agents' baselines")?;
         let token = data.admin_token(settings)?;
         let (admin, requests) = Admin::new(engine.clone(), token.expose_secret());
+        let sinks = admin.sinks.feed(data.signing_key(settings)?).await.context("sinks")?;
         let calls = chaperone_proxy::Tenant::start(engine.clone(), wiring);
         engine.watch_figures();
         engine.watch_redis();
@@ -62,7 +64,7 @@ impl Tenant {
             admin: admin.clone(),
         };
         let admin = chaperone_admin::router(admin);
-        Ok((Self { engine, data, calls, admin, files, keeper, membership }, reloader))
+        Ok((Self { engine, data, calls, admin, files, keeper, membership, sinks }, reloader))
     }
 
     /// Opens it again as it is, whatever the files say by now.
@@ -86,6 +88,7 @@ impl Tenant {
     pub async fn close(self) {
         self.data.withdraw();
         self.membership.leave().await;
+        self.sinks.finish().await;
         self.engine.close().await;
         drop(self.keeper);
         // A serving thread may hold the audit log open until the process ends, so the folder's

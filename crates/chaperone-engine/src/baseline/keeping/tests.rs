@@ -86,6 +86,13 @@ async fn a_new_node_starts_warm_and_follows_a_reset_on_another() {
     assert!(!burst_is_refused(&second).await);
 }
 
+#[test]
+fn a_baseline_of_version_1_opens() {
+    let value = include_str!("../../../fixtures/baseline-1.json").into();
+    let learned = read(&Record { key: "bot".into(), value, version: 1 }).unwrap();
+    assert_eq!((learned.resets, learned.calls.usual.mean, learned.pairs.samples), (2, 4.0, 9));
+}
+
 #[tokio::test]
 async fn a_baseline_of_a_newer_version_is_neither_used_nor_overwritten() {
     let (cluster, newer) = (Cluster::new(), r#"{"version": 2}"#);
