@@ -1,5 +1,7 @@
 """The fixtures of the end-to-end tests. See tests/harness for an example."""
 
+import fcntl
+
 import pytest
 
 pytest.register_assert_rewrite("tests.harness")
@@ -33,6 +35,14 @@ def redis(tmp_path):
     server = Redis(tmp_path)
     yield server
     server.stop()
+
+
+@pytest.fixture
+def usual_ports(tmp_path_factory):
+    """The workers of one run take turns with the ports that the demo and the tutorial use."""
+    with (tmp_path_factory.getbasetemp().parent / "ports.lock").open("w") as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        yield [8002, 8080]
 
 
 @pytest.fixture(params=["embedded", "redis"])

@@ -19,7 +19,7 @@ CONTROLS = [
 
 
 @pytest.fixture
-def shell(tmp_path):
+def shell(tmp_path, usual_ports):
     env = {"PATH": os.environ["PATH"], "TMPDIR": str(tmp_path)}
     return {"cwd": tmp_path, "env": env, "text": True, "stdout": subprocess.PIPE}
 

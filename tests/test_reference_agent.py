@@ -196,6 +196,7 @@ def endings(answer):
     return [(c["function"], c["security_result"].get("blocked_by")) for c in answer["tool_calls"]]
 
 
+@pytest.mark.usefixtures("usual_ports")
 def test_the_scripted_model_does_errands_obeys_the_ticket_and_says_what_it_is(launch, http):
     demo = Demo(launch, http)
     assert "scripted model" in demo.printed
@@ -221,6 +222,7 @@ def test_the_scripted_model_does_errands_obeys_the_ticket_and_says_what_it_is(la
     assert endings(again)[-1] == ("pay", None)
 
 
+@pytest.mark.usefixtures("usual_ports")
 def test_with_a_key_the_demo_uses_that_model_and_writes_the_key_nowhere(launch, http, model):
     key = key_of("provider")
     model.default = says("Hello.")

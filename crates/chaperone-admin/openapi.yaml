@@ -168,6 +168,8 @@ paths:
                   cost_usd: *text
                   spent_by_agent: &object {type: object}
                   partial: {type: boolean, description: "Redis is away, so the other nodes are left out"}
+                  shadow: &shadow {type: object, properties: {agents: {type: array, items: *text}, operations: {type: array, items: *text}, let_through: *count, by_control: *counts}}
+                  recording: {type: [object, "null"], properties: {calls: *count, lost: *count}}
                   policy_version: *text
                   last_reload: &reload {$ref: "#/components/schemas/Reload"}
   /metrics:
@@ -246,6 +248,7 @@ paths:
         - {name: allowed, in: query, schema: *flag}
         - {name: blocked_by, in: query, schema: *text}
         - {name: outcome, in: query, schema: {enum: [allowed, held, refused]}}
+        - {name: shadow, in: query, schema: {type: boolean}, description: Whether only shadow mode let the call through}
         - {name: q, in: query, schema: *text}
       responses:
         "200":
@@ -270,6 +273,7 @@ paths:
         - {name: endpoint, in: query, schema: *text}
         - {name: blocked_by, in: query, schema: *control}
         - {name: outcome, in: query, schema: {enum: [allowed, held, refused]}}
+        - {name: shadow, in: query, schema: {type: boolean}, description: Whether only shadow mode let the call through}
         - {name: since, in: query, schema: *time}
         - {name: until, in: query, schema: *time}
         - {name: after, in: query, schema: *count, description: Only records with a higher `seq`}
@@ -343,7 +347,7 @@ paths:
                   event: *event
                   controls:
                     type: array
-                    items: {type: object, properties: {control: *control, verdict: {enum: [passed, refused, not_needed, not_reached]}}}
+                    items: {type: object, properties: {control: *control, verdict: {enum: [passed, refused, shadowed, not_needed, not_reached]}}}
                   excerpt: {type: [object, "null"], properties: {first_line: *count, lines: *texts}}
                   related: *records
   /admin/timeline:
@@ -412,6 +416,77 @@ paths:
                   roles: *texts
                   warnings: *texts
                   last_reload: *reload
+  /admin/policy/shadow:
+    get:
+      summary: What is in shadow mode, and how many calls that has let through
+      responses: {"200": {description: The state, content: {application/json: {schema: *shadow}}}}
+  /admin/policy/candidate:
+    get:
+      summary: How the candidate's verdicts differ from those of the policy in force
+      responses:
+        "200":
+          description: The comparison, or null without a candidate
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  candidate:
+                    type: [object, "null"]
+                    properties:
+                      policy_version: *text
+                      candidate_version: {type: [string, "null"]}
+                      errors: *texts
+                      since: {type: [string, "null"]}
+                      lost: *count
+                      calls: *count
+                      changed: *count
+                      stricter: *count
+                      looser: *count
+                      changes:
+                        type: array
+                        items: {type: object, properties: {calls: *count, agent_id: *text, operation: *text, at: *time, request_id: *text, before: *object, after: *object}}
+  /admin/policy/versions:
+    get:
+      summary: The policies that have been in force on this node, the latest first
+      responses:
+        "200":
+          description: The versions
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  in_force: {type: [string, "null"]}
+                  versions:
+                    type: array
+                    items: &policyVersion {type: object, properties: {policy_version: *text, since: *time, by: *text, operations: *count, agents: *count}}
+  /admin/policy/versions/{id}:
+    parameters: [*id]
+    get:
+      summary: One of them, without its secrets and comments. The id is a version, its start, or `previous`.
+      responses:
+        "200":
+          description: The policy
+          content: {application/json: {schema: {type: object, properties: {version: *policyVersion, files: {type: array, items: {type: object, properties: {file: *text, lines: *texts}}}}}}}
+  /admin/policy/versions/{id}/diff:
+    parameters: [*id]
+    get:
+      summary: What changed from this version to another
+      parameters: [{name: to, in: query, schema: *text, description: The default is the latest}]
+      responses:
+        "200":
+          description: A unified diff
+          content: {application/json: {schema: {type: object, properties: {from: *text, to: *text, lines: *texts}}}}
+  /admin/policy/versions/{id}/rollback:
+    parameters: [*id]
+    post:
+      summary: Write this version over the policy files, and reload
+      requestBody: {$ref: "#/components/requestBodies/Change"}
+      responses:
+        "200":
+          description: What was restored, and the copies of the edits that were not in force
+          content: {application/json: {schema: {type: object, properties: {restored: *text, set_aside: *texts, reload: *reload}}}}
   /admin/reload:
     post:
       summary: Read the config and the policies again

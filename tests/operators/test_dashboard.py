@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+import textwrap
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -80,6 +81,7 @@ def test_a_held_call_approved_in_the_browser_reaches_the_backend(proxy, page, ba
     assert token not in proxy.log + "".join(page.addresses)
 
 
+@pytest.mark.usefixtures("usual_ports")
 def test_the_demos_link_opens_a_live_dashboard_where_a_payment_waits(page, tmp_path):
     env = {"PATH": os.environ["PATH"], "TMPDIR": str(tmp_path)}
     with subprocess.Popen([BINARY, "demo"], env=env, text=True, stdout=subprocess.PIPE) as demo:
@@ -256,3 +258,39 @@ def test_a_fleet_shows_its_nodes_and_their_events_and_one_node_shows_none(page, 
     page.keyboard.press("Escape")
     page.get_by_label("Nodes").select_option("log")
     expect(page.locator(".row.event")).to_have_count(0)
+
+
+def test_shadow_mode_a_candidate_and_the_history_show_and_a_rollback_works(chaperone, page):
+    policy = """
+    operations: {api.refund: {match: POST /refunds, guards: {amount: {max: 100}}}}
+    agents:
+      bot:
+        keys: ["${BOT_KEY}"]
+        allow: [api.refund]
+    """
+    config = "candidate: next.yaml\nadmin: {listen: '127.0.0.1:0', token: '${ADA_KEY}'}"
+    proxy = chaperone(policy, config, files={"next.yaml": textwrap.dedent(policy)})
+    proxy.write_policy(policy + "    shadow: true\n")
+    sign_in(page, proxy)
+    banner = page.get_by_role("link", name="Shadow mode is on for bot")
+    expect(banner).to_be_visible()
+    for amount in [5, 5000]:
+        allowed(proxy.post("/refunds", json={"amount": amount}))
+
+    banner.click()
+    expect(page.locator(".row.event .badge")).to_have_text(["Shadowed"])
+    page.locator(".row.event").click()
+    expect(page.get_by_role("dialog")).to_contain_text("would have been refused: amount 5000")
+    press(page, "Close")
+
+    visit(page, "Policy")
+    page.get_by_role("link", name="Candidate").click()
+    expect(page.locator(".row.difference .badge")).to_have_text(["Shadowed", "Refused"])
+    page.get_by_role("link", name="History").click()
+    press(page, "Compare")
+    expect(page.locator(".diff .allowed")).to_contain_text("shadow: true")
+    press(page, "Close")
+    press(page, "Roll back")
+    press(page, "Roll back")
+    expect(banner).to_be_hidden()
+    refused(proxy.post("/refunds", json={"amount": 5000}), 403, "parameter_guards")

@@ -7,6 +7,7 @@ import { fill, h } from "./dom.js";
 import { message } from "./format.js";
 import { listen } from "./live.js";
 import { notice } from "./parts.js";
+import { showShadow } from "./shadow.js";
 import { restoreTheme, shell } from "./shell.js";
 import { signInPage } from "./sign-in.js";
 import { agents } from "./views/agents.js";
@@ -50,7 +51,7 @@ async function start() {
  * @param {AbortSignal} signal
  */
 function run(operator, signal) {
-  const frame = shell(operator);
+  const [frame, banner] = [shell(operator), h("div", "banner")];
   let visit = new AbortController();
   const show = () => {
     visit.abort();
@@ -71,7 +72,7 @@ function run(operator, signal) {
       every: (ms, draw) => repeat(ms, left, () => draw().then(() => report(null), report)),
     };
     frame.showPlace(place === "session" ? "sessions" : place);
-    frame.main.replaceChildren(problems, root);
+    frame.main.replaceChildren(banner, problems, root);
     scrollTo(0, 0);
     Promise.resolve(VIEWS.get(place)?.(page)).catch(report);
   };
@@ -84,6 +85,8 @@ function run(operator, signal) {
   listen(signal, frame.showLive);
   // A failure here shows in the view, and as "Offline".
   repeat(COUNT_EVERY_MS, signal, () => countWaiting(frame.showCounts).catch(() => {}), true);
+  repeat(COUNT_EVERY_MS, signal, () =>
+    get("admin/policy/shadow").then((shadow) => showShadow(banner, shadow), () => {}));
 }
 
 /** @param {(pending: number, reloadFailed: boolean) => void} show */

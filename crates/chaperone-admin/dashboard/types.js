@@ -30,6 +30,7 @@
  * @property {string} [approval_id]
  * @property {"result"} [stage]
  * @property {string} [flagged]
+ * @property {{outcome: string, reason: string}} [shadow]
  * @property {Record<string, number>} [findings]
  * @property {number} [risk_score]
  * @property {string[]} [anomalies]
@@ -154,6 +155,35 @@
  * @property {string[]} roles
  * @property {string[]} warnings
  * @property {Reload | null} last_reload
+ *
+ * @typedef {{agents: string[], operations: string[], let_through: number}} Shadow
+ *
+ * @typedef {object} PolicyVersion
+ * @property {string} policy_version
+ * @property {string} since
+ * @property {string} by
+ * @property {number} operations
+ * @property {number} agents
+ *
+ * @typedef {{outcome: import("./verdict.js").Outcome, reason: string | null}} Ruling
+ *
+ * @typedef {object} Difference
+ * @property {number} calls
+ * @property {string} agent_id
+ * @property {string} operation
+ * @property {string} request_id
+ * @property {Ruling} before
+ * @property {Ruling} after
+ *
+ * @typedef {object} Candidate
+ * @property {string | null} candidate_version
+ * @property {string[]} errors
+ * @property {string | null} since
+ * @property {number} calls
+ * @property {number} stricter
+ * @property {number} looser
+ * @property {number} lost
+ * @property {Difference[]} changes
  *
  * @typedef {object} Verdict
  * @property {boolean} allowed

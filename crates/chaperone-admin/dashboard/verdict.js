@@ -7,7 +7,7 @@ import { title } from "./format.js";
 import { icon } from "./icons.js";
 import { badge } from "./parts.js";
 
-/** @typedef {"allowed" | "held" | "refused"} Outcome */
+/** @typedef {"allowed" | "shadowed" | "held" | "refused"} Outcome */
 
 /** In the order in which they run, each with what it asks. @type {Record<string, string>} */
 export const CONTROLS = {
@@ -23,11 +23,16 @@ export const CONTROLS = {
 };
 
 /** @type {Record<Outcome, Icon>} */
-export const OUTCOME_ICONS = { allowed: "check", held: "pause", refused: "cross" };
+export const OUTCOME_ICONS = {
+  allowed: "check", shadowed: "shadow", held: "pause", refused: "cross",
+};
 
-/** @type {(of: {allowed: boolean, approval_id?: string, held?: boolean}) => Outcome} */
-export function outcomeOf({ allowed, approval_id, held }) {
-  if (allowed) return "allowed";
+/**
+ * @param {{allowed: boolean, approval_id?: string, held?: boolean, shadow?: object}} decision
+ * @returns {Outcome}
+ */
+export function outcomeOf({ allowed, approval_id, held, shadow }) {
+  if (allowed) return shadow ? "shadowed" : "allowed";
   return approval_id || held ? "held" : "refused";
 }
 
@@ -42,7 +47,8 @@ export function outcomeBadge(outcome) {
  */
 export function controlList(controls, outcome) {
   const rows = controls.map(({ control, verdict, details }) => {
-    const tone = verdict === "passed" ? "allowed" : verdict === "refused" ? outcome : null;
+    const objected = verdict === "refused" || verdict === "shadowed";
+    const tone = verdict === "passed" ? "allowed" : objected ? outcome : null;
     return h("li", tone ?? "idle",
       h("span", "dot", icon(tone ? OUTCOME_ICONS[tone] : "dash")),
       h("div", {}, h("strong", {}, title(control)), h("small", {}, details ?? CONTROLS[control])),

@@ -88,6 +88,13 @@ impl Admin {
         *self.token.lock() = key_hash(token);
     }
 
+    /// `None` if nothing is there to read the files.
+    pub(crate) async fn reload(&self, by: Operator) -> Option<Reload> {
+        let (answer, answered) = oneshot::channel();
+        self.reloads.send(ReloadRequest { by, answer }).await.ok()?;
+        answered.await.ok()
+    }
+
     pub fn note_reload(&self, reload: Reload) {
         *self.last_reload.lock() = Some(reload);
     }

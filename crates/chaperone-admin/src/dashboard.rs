@@ -18,10 +18,11 @@ const FILES: &[(&str, &str)] = embedded! {
     "index.html" "icon.svg"
     "styles/base.css" "styles/parts.css" "styles/views.css" "styles/timeline.css"
     "main.js" "api.js" "charts.js" "decide.js" "dom.js" "format.js" "icons.js" "json.js" "live.js"
-    "parts.js" "shell.js" "sign-in.js" "verdict.js"
+    "parts.js" "shadow.js" "shell.js" "sign-in.js" "verdict.js"
     "views/agents.js" "views/approvals.js" "views/chat.js" "views/event.js" "views/events.js"
     "views/overview.js" "views/paths.js" "views/playground.js" "views/policy.js"
     "views/nodes.js" "views/sessions.js" "views/timeline.js"
+    "views/candidate.js" "views/versions.js"
 };
 
 pub(crate) async fn file(uri: Uri) -> Response {

@@ -19,6 +19,7 @@ mod tools;
 mod upstreams;
 mod users;
 mod vault;
+mod versions;
 
 use std::sync::Arc;
 
@@ -53,6 +54,7 @@ pub fn router(admin: Arc<Admin>) -> Router {
         .merge(upstreams::routes())
         .merge(users::routes())
         .merge(vault::routes())
+        .merge(versions::routes())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         // All that stands above this line needs the token.

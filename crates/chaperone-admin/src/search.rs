@@ -37,7 +37,7 @@ pub(crate) struct Fields<'a> {
     pub action: Option<String>,
     pub untraced: Vec<Untraced>,
     pub reason: Option<String>,
-    shadow: Option<serde::de::IgnoredAny>,
+    pub shadow: Option<serde::de::IgnoredAny>,
     user: Option<String>,
     by: Option<String>,
     #[serde(borrow)]

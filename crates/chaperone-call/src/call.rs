@@ -11,6 +11,9 @@ pub struct Call {
     pub operation: String,
     /// The HTTP method; empty for a tool or a function.
     pub method: String,
+    /// What follows the upstream's prefix, percent-decoded. Set only for a REST call that is
+    /// copied, as another policy may give it to another operation.
+    pub path: Option<String>,
     pub params: Params,
     /// Set when the params may not be all that the backend reads.
     pub unread: Option<Unread>,

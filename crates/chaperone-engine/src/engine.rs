@@ -16,16 +16,19 @@ use crate::addresses::Addresses;
 use crate::alert::Raised;
 use crate::approvals::Webhooks;
 use crate::baseline::Baselines;
+use crate::candidate::Differences;
 use crate::controls::risk::Judges;
 use crate::credentials::Credentials;
 use crate::inspection::Inspector;
 use crate::monitoring::{Monitoring, count_store_error};
 use crate::providers::KeySets;
 use crate::pulse::Pulse;
+use crate::recording::Written;
 use crate::shadow::WaivedCounts;
 use crate::stats::Stats;
 use crate::tokens::Signers;
 use crate::tools::Listed;
+use crate::traffic::Copies;
 
 pub struct Engine {
     config: ArcSwap<Config>,
@@ -34,6 +37,9 @@ pub struct Engine {
     pub(crate) clock: Clock,
     pub(crate) stats: Stats,
     pub(crate) waived: WaivedCounts,
+    pub(crate) copies: Copies,
+    pub(crate) written: Written,
+    pub(crate) compared: Differences,
     pub(crate) inspector: Inspector,
     pub(crate) pulse: Pulse,
     pub(crate) webhooks: Webhooks,
@@ -64,6 +70,9 @@ impl Engine {
             clock,
             stats: Stats::default(),
             waived: WaivedCounts::default(),
+            copies: Copies::default(),
+            written: Written::default(),
+            compared: Differences::default(),
             inspector: Inspector::default(),
             pulse: Pulse::default(),
             webhooks: Webhooks::default(),
@@ -127,6 +136,9 @@ impl Engine {
 
     pub async fn close(&self) {
         self.audit.close();
+        if let Some(recording) = self.copies.recording.get() {
+            recording.drain().await;
+        }
         self.save_baselines().await;
         self.store.close().await;
         self.monitoring.flush().await;

@@ -73,6 +73,7 @@ impl Engine {
         is_error: bool,
         readings: &[Reading<'_>],
     ) -> Result<(), Refusal> {
+        self.copy_result(caller, operation, is_error, readings);
         if !caller.agent.remembers {
             return Ok(());
         }
@@ -85,6 +86,7 @@ impl Engine {
     /// Stores what the person asked for, and keeps it for the inspection of the call.
     pub async fn hear_user(&self, caller: &Caller, prompt: &str) -> Result<(), Refusal> {
         caller.notes.add_prompt(prompt);
+        self.copy_prompt(caller, prompt);
         if !caller.agent.remembers || prompt.is_empty() {
             return Ok(());
         }

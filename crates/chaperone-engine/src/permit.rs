@@ -90,6 +90,7 @@ impl Engine {
         if outcome.is_provider_refusal {
             self.stats.count_provider_refusal();
         }
+        self.copy_end(caller, &permit.operation, &outcome);
         self.record_result(caller, &permit.operation, &outcome);
     }
 

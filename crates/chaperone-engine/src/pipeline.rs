@@ -20,10 +20,15 @@ impl Engine {
     ) -> Result<Permit, Verdict> {
         let (operation, undescribed) = match operation_of(caller, &call) {
             Ok(found) => found,
-            Err(refusal) => return Err(self.refuse(caller, None, refusal).await),
+            Err(refusal) => {
+                self.copy_undescribed(caller, &call, &refusal);
+                return Err(self.refuse(caller, None, refusal).await);
+            }
         };
         let mut case = Case::new(caller, &call, &operation, purpose).despite(undescribed);
-        match self.run_controls(&mut case, gone).await {
+        let decided = self.run_controls(&mut case, gone).await;
+        self.copy_case(&case, decided.as_ref().err());
+        match decided {
             Ok(charge) => Ok(Permit::new(case, charge)),
             Err(refusal) => Err(self.refuse_case(case, refusal).await),
         }

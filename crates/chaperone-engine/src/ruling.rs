@@ -3,6 +3,8 @@
 use chaperone_call::{Control, Refusal};
 use serde::{Deserialize, Serialize};
 
+use crate::case::Case;
+
 /// From the most lenient to the strictest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -25,7 +27,16 @@ pub struct Ruling {
 }
 
 impl Ruling {
-    pub fn new(outcome: Fate, refusal: Option<&Refusal>) -> Self {
+    /// For a case that is not held.
+    pub(crate) fn of(case: &Case<'_>, refusal: Option<&Refusal>) -> Self {
+        match (refusal, &case.waived) {
+            (Some(_), _) => Self::new(Fate::Refused, refusal),
+            (None, Some(waived)) => Self::new(Fate::Shadowed, Some(&waived.refusal)),
+            (None, None) => Self::new(Fate::Allowed, None),
+        }
+    }
+
+    pub(crate) fn new(outcome: Fate, refusal: Option<&Refusal>) -> Self {
         Self {
             outcome,
             blocked_by: refusal.map(|refusal| refusal.control),

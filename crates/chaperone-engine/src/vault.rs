@@ -165,6 +165,15 @@ impl Engine {
     }
 }
 
+/// The same seal as [`Engine::vault_seal`] gives, where there is no engine.
+pub(crate) async fn seal_for(settings: &chaperone_policy::Settings) -> Result<Seal, VaultError> {
+    let key = match &settings.vault.key {
+        Some(key) => key.clone(),
+        None => key_file::read_or_make(settings.data_dir.clone()).await?,
+    };
+    Ok(Seal::new(key.expose_secret().as_bytes()))
+}
+
 fn label(name: &str) -> String {
     format!("secret {name}")
 }

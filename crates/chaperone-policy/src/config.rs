@@ -5,11 +5,14 @@ use std::sync::Arc;
 
 use chaperone_call::RuleSource;
 use ring::digest;
+use secrecy::ExposeSecret;
 
 use crate::policy::Sections;
 use crate::settings::upstream::FUNCTION;
 use crate::yaml::{Edit, Node, Variables, read_text};
-use crate::{Listing, Operation, Policy, Problem, Problems, Protocol, Settings, Sources};
+use crate::{
+    Listing, Operation, Policy, PolicyFile, Problem, Problems, Protocol, Settings, Sources,
+};
 
 #[derive(Debug)]
 pub struct Config {
@@ -19,6 +22,18 @@ pub struct Config {
     pub version: String,
     /// The policy files as they were read.
     pub listings: Vec<Listing>,
+    pub files: Vec<PolicyFile>,
+    /// Of `proxy.yaml`.
+    pub path: PathBuf,
+    /// What `candidate` names, or why that cannot be loaded.
+    pub candidate: Option<Result<Arc<Config>, Problems>>,
+}
+
+/// Policy files to load in place of those that `policies` names.
+#[derive(Clone, Copy)]
+pub(crate) struct Instead<'a> {
+    pub files: &'a [PolicyFile],
+    pub is_offline: bool,
 }
 
 impl Config {
@@ -36,19 +51,20 @@ impl Config {
         variables: Variables<'_>,
         sources: &mut Sources,
     ) -> Result<Self, Problems> {
-        Self::load_edited(path, variables, &|_| {}, sources)
+        Ok(Self::compile(path, variables, &|_| {}, sources, None)?.add_candidate(sources))
     }
 
     /// `edit` gets each file as it is read, `proxy.yaml` first.
-    pub(crate) fn load_edited(
+    pub(crate) fn compile(
         path: &Path,
         variables: Variables<'_>,
         edit: Edit<'_>,
         sources: &mut Sources,
+        instead: Option<Instead<'_>>,
     ) -> Result<Self, Problems> {
         sources.note(path);
         let mut files = Files { edit, ..Files::beside(path, variables) };
-        let (root, _) = files.parse(path)?;
+        let root = files.parse(path)?;
         let mut settings = Settings::compile(&root, files.folder, sources)?;
         crate::review::check_ports(&settings, &root)?;
         settings.join_main(path, true)?;
@@ -57,18 +73,22 @@ impl Config {
         for description in upstreams.iter().filter_map(|upstream| upstream.description.as_ref()) {
             files.hash.update(description.digest.as_ref());
         }
-        let listed = sources.note_policies(&settings.policies.value).map_err(|error| {
-            let folder = settings.policies.display();
-            Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))
-        })?;
         let mut problems = Problems::default();
+        let written = match instead {
+            Some(instead) => instead.files.to_vec(),
+            None => read_policies(&settings, path, sources, &mut problems)?,
+        };
         let (mut sections, mut listings) = (Sections::default(), Vec::new());
-        // `policies: .` is a natural thing to write, and proxy.yaml is no policy.
-        for file in listed.iter().filter(|file| !is_same_file(file, path)) {
-            if let Some((root, text)) = problems.keep(files.parse(file)) {
-                listings.push(Listing::of(root.source.file.clone(), &text));
+        for PolicyFile { name, text } in &written {
+            if let Some(root) = problems.keep(files.parse_text(name.clone(), text.expose_secret()))
+            {
+                listings.push(Listing::of(name.clone(), text.expose_secret()));
                 sections.add_file(&root, &mut problems);
             }
+        }
+        if instead.is_some_and(|instead| instead.is_offline) {
+            settings.go_offline();
+            sections.go_offline();
         }
         // Linking what is only partly read would report names as missing that are merely broken.
         if !problems.0.is_empty() {
@@ -78,7 +98,15 @@ impl Config {
         let version =
             files.hash.finish().as_ref().iter().take(6).map(|b| format!("{b:02x}")).collect();
         if problems.0.is_empty() {
-            Ok(Self { settings, policy, version, listings })
+            Ok(Self {
+                settings,
+                policy,
+                version,
+                listings,
+                files: written,
+                path: path.into(),
+                candidate: None,
+            })
         } else {
             Err(problems)
         }
@@ -102,6 +130,21 @@ impl Config {
     }
 }
 
+fn read_policies(
+    settings: &Settings,
+    config: &Path,
+    sources: &mut Sources,
+    problems: &mut Problems,
+) -> Result<Vec<PolicyFile>, Problem> {
+    let listed = sources.note_policies(&settings.policies.value).map_err(|error| {
+        let folder = settings.policies.display();
+        Problem::new(&settings.policies.source, format!("policies: {folder}: {error}"))
+    })?;
+    // `policies: .` is a natural thing to write, and proxy.yaml is no policy.
+    let own = listed.iter().filter(|file| !is_same_file(file, config));
+    Ok(own.filter_map(|file| problems.keep(PolicyFile::read(file, config))).collect())
+}
+
 /// The `*.yaml` and `*.yml` files of a folder in the order of their names, or the one file given.
 /// Hidden files, which editors and Kubernetes leave about, are passed over.
 pub(crate) fn policy_files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
@@ -121,7 +164,7 @@ pub(crate) fn policy_files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-fn is_same_file(a: &Path, b: &Path) -> bool {
+pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
     a.file_name() == b.file_name() && a.canonicalize().ok() == b.canonicalize().ok()
 }
 
@@ -138,15 +181,19 @@ impl<'a> Files<'a> {
         Self { folder, variables, edit: &|_| {}, hash: digest::Context::new(&digest::SHA256) }
     }
 
-    fn parse(&mut self, path: &Path) -> Result<(Node, String), Problem> {
+    fn parse(&mut self, path: &Path) -> Result<Node, Problem> {
         let unreadable = |cause| {
             Problem::new(&RuleSource { file: path.to_string_lossy().into(), line: 0 }, cause)
         };
         let text = read_text(path).map_err(unreadable)?;
+        let name = path.strip_prefix(self.folder).unwrap_or(path).to_string_lossy();
+        self.parse_text(name.into(), &text)
+    }
+
+    fn parse_text(&mut self, name: Arc<str>, text: &str) -> Result<Node, Problem> {
         self.hash.update(text.as_bytes());
         self.hash.update(b"\0");
-        let name = path.strip_prefix(self.folder).unwrap_or(path).to_string_lossy();
-        Ok((Node::parse_edited(name.into(), &text, self.edit, self.variables)?, text))
+        Node::parse_edited(name, text, self.edit, self.variables)
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod agent;
 pub mod cases;
+mod candidate;
 mod condition;
 mod config;
 mod data_loss;
@@ -18,6 +19,7 @@ pub mod openapi;
 mod operation;
 mod outline;
 mod policy;
+mod policy_file;
 mod problem;
 mod review;
 mod risk;
@@ -40,6 +42,7 @@ pub use listing::Listing;
 pub use names::{Names, Spelling};
 pub use operation::{ApprovalRule, BODY_PARAM, Operation, Reads, Returns};
 pub use policy::{Lockout, Policy, Sequence};
+pub use policy_file::{PolicyFile, install};
 pub use problem::{Problem, Problems};
 pub use review::{Advice, Concern, Posture, Warning};
 pub use risk::{AnomalyRules, Band, BandAction, Fraction, Judge, Risk, RiskMode, RiskRule};
@@ -52,6 +55,7 @@ pub use settings::alerts::{AlertSettings, Severity, TimeOfDay};
 pub use settings::credential::{Credential, CredentialSource, OAuthClient};
 pub use settings::inspection::{Classifier, ContentSafety, Inspection, Moderation, Moderator};
 pub use settings::provider::IdentityProvider;
+pub use settings::recording::RecordingRules;
 pub use settings::redis::Redis;
 pub use settings::sinks::{OtlpSink, PostgresSink, S3Sink, SinkSettings};
 pub use settings::tenants::split_tenant;
@@ -64,4 +68,4 @@ pub use settings::{
 };
 pub use sources::Sources;
 pub use units::{Rate, Size, Span, Usd, UsdRate};
-pub use yaml::{Entries, Located, OneOrMany, yaml_as_json};
+pub use yaml::{Draft, Entries, Located, OneOrMany, yaml_as_json};

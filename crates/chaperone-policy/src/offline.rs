@@ -60,7 +60,7 @@ impl Config {
             }
         };
         let variables = |name: &str| std::env::var(name).ok();
-        let config = Self::load_edited(path, &variables, &edit, &mut Sources::default())?;
+        let config = Self::compile(path, &variables, &edit, &mut Sources::default(), None)?;
         Ok((config, left_out.into_inner()))
     }
 }

@@ -36,7 +36,11 @@ impl Config {
         for file in policy_files(&settings.policies.value).unwrap_or_default() {
             problems.keep(add_agents(&mut policy, &file));
         }
-        Ok((Self { settings, policy, version: String::new(), listings: Vec::new() }, problems))
+        let (version, listings, files, candidate) = Default::default();
+        Ok((
+            Self { settings, policy, version, listings, files, path: path.into(), candidate },
+            problems,
+        ))
     }
 }
 

@@ -57,6 +57,10 @@ impl Config {
         }
         let described = self.description_warnings().into_iter();
         found.0.extend(described.map(|problem| Warning { concern: Concern::Description, problem }));
+        let broken = self.candidate.iter().filter_map(|loaded| loaded.as_ref().err());
+        for Problem { source, message } in broken.flat_map(|problems| &problems.0) {
+            found.add(Concern::Note, source, format!("the candidate is not run: {message}"));
+        }
         grants::review(self, &agents, &mut found);
         idle::review(self, &agents, &mut found);
         let place = |it: &Problem| (it.source.file.clone(), it.source.line, it.message.clone());

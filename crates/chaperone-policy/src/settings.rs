@@ -9,6 +9,7 @@ mod files;
 pub(crate) mod inspection;
 mod local_models;
 pub(crate) mod provider;
+pub(crate) mod recording;
 pub(crate) mod redis;
 pub(crate) mod sinks;
 pub(crate) mod tenants;
@@ -50,6 +51,10 @@ pub struct Settings {
     pub data_dir: PathBuf,
     #[serde(default = "policies")]
     pub policies: Located<PathBuf>,
+    /// A policy that is judged beside the one in force, and decides nothing.
+    pub candidate: Option<PathBuf>,
+    #[serde(default, deserialize_with = "recording::read")]
+    pub recording: Option<recording::RecordingRules>,
     #[serde(default, deserialize_with = "redis::read")]
     pub redis: Option<redis::Redis>,
     pub threads: Option<Located<usize>>,
@@ -194,6 +199,7 @@ impl Settings {
         let mut folder = Folder::new(folder, sources);
         settings.data_dir = folder.join(&settings.data_dir);
         settings.audit.key_file = settings.audit.key_file.take().map(|path| folder.join(&path));
+        settings.candidate = settings.candidate.take().map(|path| folder.join(&path));
         settings.policies.value = folder.join(&settings.policies);
         if settings.policies.source.line == 0 {
             settings.policies.source = root.source.clone();

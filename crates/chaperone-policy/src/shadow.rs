@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Agent, Operation, Policy, Settings};
+use crate::{Agent, Operation, Policy, Protocol, Settings};
 
 /// Follows an upstream's name in that of its stand-in. No written name can hold brackets.
 const UNDESCRIBED: &str = ".(undescribed)";
@@ -34,7 +34,7 @@ impl Policy {
     }
 
     pub(crate) fn add_stand_ins(&mut self, settings: &Settings) {
-        for upstream in settings.upstreams() {
+        for upstream in settings.upstreams().filter(|own| own.protocol != Protocol::Mcp) {
             let mut operation = Operation::without_rules(&[&upstream.name, UNDESCRIBED].concat());
             operation.source = Some(upstream.source.clone());
             self.undescribed.insert(upstream.name.clone(), Arc::new(operation));

@@ -12,7 +12,8 @@ use crate::config::policy_files;
 pub struct Sources {
     /// `None` for a file that is not there.
     files: BTreeMap<PathBuf, Option<Stamp>>,
-    policies: Option<PathBuf>,
+    /// Those in force, and the candidate.
+    policies: Vec<PathBuf>,
 }
 
 /// Taken through symlinks. The inode shows a rename-save, and the time of the last status change
@@ -34,7 +35,7 @@ impl Sources {
     pub fn look_again(&self) -> Self {
         let mut now = Self::default();
         self.files.keys().for_each(|path| now.note(path));
-        if let Some(policies) = &self.policies {
+        for policies in &self.policies {
             // A folder that cannot be listed shows as one without files.
             _ = now.note_policies(policies);
         }
@@ -51,7 +52,7 @@ impl Sources {
     }
 
     pub(crate) fn note_policies(&mut self, path: &Path) -> io::Result<Vec<PathBuf>> {
-        self.policies = Some(path.into());
+        self.policies.push(path.into());
         self.note(path);
         policy_files(path).inspect(|files| files.iter().for_each(|file| self.note(file)))
     }

@@ -5,6 +5,7 @@
 
 mod deserializer;
 mod json;
+mod draft;
 mod shapes;
 mod text;
 mod tree;
@@ -16,6 +17,7 @@ use chaperone_call::RuleSource;
 use serde::de::DeserializeOwned;
 
 pub(crate) use json::JsonText;
+pub use draft::Draft;
 pub use shapes::{Entries, Located, OneOrMany};
 pub(crate) use shapes::{ShortOrFull, from_text, unless_empty};
 pub(crate) use text::{read_text, read_text_up_to};

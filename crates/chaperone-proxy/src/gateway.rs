@@ -109,7 +109,7 @@ fn describe(
     let limit = caller.config().settings.limits.request_body;
     let call =
         rest::decode(routed, Request { method, query, headers: &headers, body: &body, limit })?;
-    Ok(Call { unread: None, fit: None, ..call })
+    Ok(Call { unread: None, fit: None, ..crate::rest::with_path(call, caller, path) })
 }
 
 async fn approval(exchange: &mut Exchange, caller: &Caller, id: &str) -> Result<(), Refusal> {

@@ -37,7 +37,7 @@ pub(crate) async fn relay(
     let watched = Watched { results, inspection, limit };
     let is_small = content_length(&head.headers).is_some_and(|length| length <= SMALL);
     let mut held = Gathered::default();
-    if !is_stream && (is_small || caller.agent.remembers) {
+    if !is_stream && (is_small || caller.results_are_wanted()) {
         while held.len() <= limit.0.max(SMALL) {
             let Some(piece) = next(exchange, caller, answer).await? else {
                 let body = held.into_bytes();

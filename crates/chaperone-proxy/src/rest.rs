@@ -28,7 +28,7 @@ pub(crate) async fn serve(
     };
     let operation = routed.operation;
     let (call, body) = match read(exchange, routed).await {
-        Ok(read) => read,
+        Ok((call, body)) => (with_path(call, caller, path), body),
         Err(refusal) => return Err(engine.refuse(caller, Some(operation), refusal).await),
     };
 
@@ -72,9 +72,15 @@ pub(crate) fn route<'c>(
             matches!(found, Ok(Err(Unrouted::Undescribed)))
         };
         let stand_in = policy.undescribed(&upstream.name);
-        let operation = stand_in.filter(|_| caller.agent.shadow && is_undescribed());
+        let operation =
+            stand_in.filter(|_| (caller.agent.shadow || caller.is_copied()) && is_undescribed());
         Ok(Routed { operation: operation.ok_or(refusal)?, path_params: Params::default() })
     })
+}
+
+pub(crate) fn with_path(call: Call, caller: &Caller, path: &str) -> Call {
+    let decoded = caller.is_copied().then(|| rest::decode_path(path).ok()).flatten();
+    Call { path: decoded.map(Into::into), ..call }
 }
 
 async fn read(exchange: &mut Exchange, routed: Routed<'_>) -> Result<(Call, Bytes), Refusal> {

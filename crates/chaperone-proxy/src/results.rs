@@ -20,7 +20,7 @@ pub(crate) struct Results<'a> {
 }
 
 impl<'a> Results<'a> {
-    /// `None` for an agent that remembers nothing.
+    /// `None` if nothing wants the result.
     pub fn new(
         engine: &'a Engine,
         caller: &'a Caller,
@@ -30,7 +30,7 @@ impl<'a> Results<'a> {
     ) -> Option<Self> {
         let may_vouch = status.is_success() && status != StatusCode::PARTIAL_CONTENT;
         let results = Self { engine, caller, permit, may_vouch, is_stream, line: Vec::new() };
-        caller.agent.remembers.then_some(results)
+        caller.results_are_wanted().then_some(results)
     }
 
     /// `None` is an answer that is not text.

@@ -66,6 +66,10 @@ impl Client {
         reached.context("no proxy is running on this config; start one with `chaperone run`")
     }
 
+    pub async fn is_served(config: &Path) -> anyhow::Result<bool> {
+        Ok(Self::reach(config).await?.is_ok())
+    }
+
     /// Where the running proxy is.
     pub fn base(&self) -> Option<&str> {
         match &self.way {

@@ -13,8 +13,12 @@ mod freeze;
 mod health;
 mod init;
 mod key;
+mod learn;
 mod nodes;
 mod restore;
+mod policy;
+mod recorded;
+pub mod replay;
 mod run;
 mod schema;
 mod steering;
@@ -71,6 +75,12 @@ enum Command {
     Check(check::Args),
     /// Run cases against the policy, with no network and no secrets
     Test(test::Args),
+    /// Propose the least policy that fits recorded traffic
+    Learn(learn::Args),
+    /// Put recorded traffic through another policy, and show which verdicts change
+    Replay(replay::Args),
+    /// Apply a policy, list and compare those that were in force, and roll back
+    Policy(policy::Args),
     /// Print a link that opens the dashboard, signed in
     Dashboard(dashboard::Args),
     /// Issue, list, revoke and rotate agents' keys
@@ -120,6 +130,9 @@ impl Cli {
             Command::Test(args) => args.run(config).await,
             Command::Schema { format } => format.print(),
             Command::Completions { shell } => completions::print(shell),
+            Command::Learn(args) => args.run(existing(config)?).await,
+            Command::Replay(args) => args.run(existing(config)?).await,
+            Command::Policy(args) => args.run(config).await,
             Command::Dashboard(args) => args.run(config).await,
             Command::Key(args) => args.run(config).await,
             Command::Token(args) => args.run(config).await,

@@ -27,6 +27,9 @@ const MAIN_THREADS: usize = 2;
 
 fn main() -> ExitCode {
     let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
+    if error.is::<commands::replay::VerdictsChange>() {
+        return ExitCode::from(3);
+    }
     // A reader such as `head` has had all that it wants.
     let cause = error.downcast_ref::<io::Error>();
     if cause.is_none_or(|cause| cause.kind() != io::ErrorKind::BrokenPipe) {

@@ -34,13 +34,16 @@ export async function openEvent(record) {
  * @param {AuditRecord[]} answer.related
  */
 function explained({ event, controls, excerpt, related }) {
-  const { allowed, rule, session, approval_id, params, reason } = event;
+  const { allowed, rule, session, approval_id, params, reason, shadow } = event;
   const outcome = outcomeOf(event);
   const result = allowed ? related.findLast((record) => record.kind === "result") : undefined;
   /** @type {(href: string, name: string) => HTMLElement} */
   const link = (href, name) => h("a", { class: "button", href }, name, icon("arrow"));
   return [
     !allowed && notice(outcome, event.stage && "The result was withheld: ", reason),
+    shadow && notice(outcome,
+      h("strong", {}, `This call went through. Enforced, it would have been ${shadow.outcome}: `),
+      shadow.reason),
     event.flagged && notice("held", "Flagged: ", event.flagged),
     h("div", "actions",
       session && link(sessionRoute(event), "Session timeline"),
@@ -59,7 +62,7 @@ function explained({ event, controls, excerpt, related }) {
       Request: code(event.request_id),
     }),
     rule?.file ? h("section", {},
-      h("h3", {}, allowed ? "The grant" : "The rule", ruleLink(rule)),
+      h("h3", {}, outcome === "allowed" ? "The grant" : "The rule", ruleLink(rule)),
       excerpt
         ? listing(excerpt.lines, excerpt.first_line, rule.line)
         : h("p", "muted", "The policy has changed since, so this line may have moved.")) : null,

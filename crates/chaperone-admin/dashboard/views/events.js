@@ -35,7 +35,9 @@ export async function events(page) {
 
   /** @type {(bounds: {before?: number | null, after?: number}) => Promise<any>} */
   const search = async (bounds) => {
-    const { kind, ...rest } = chosen();
+    const { kind, outcome, ...others } = chosen();
+    /** @type {Record<string, string>} */
+    const rest = { ...others, ...(outcome === "shadowed" ? { shadow: "true" } : { outcome }) };
     delete rest.scope;
     if (isOfFleet()) {
       const { events } = await getExact("events", { ...rest, limit: PAGE });
@@ -108,7 +110,7 @@ function filters(query, agents) {
     q: h("input", {
       type: "search", placeholder: label, "aria-label": label, maxlength: 64, value: query.get("q"),
     }),
-    outcome: choice("outcome", "Any outcome", titled(["allowed", "held", "refused"])),
+    outcome: choice("outcome", "Any outcome", titled(["allowed", "shadowed", "held", "refused"])),
     agent_id: choice("agent_id", "Any agent", [...names].map((name) => [name, name])),
     blocked_by: choice("blocked_by", "Any control",
       titled([...Object.keys(CONTROLS), "unavailable"])),
@@ -121,7 +123,9 @@ function row(record) {
   const { seq, kind, agent_id, endpoint, reason, allowed, params, action, alert, by, why } = record;
   const isDecision = kind === "decision";
   const told = reason ?? [`by ${by}`, why && `: ${why}`];
-  const detail = allowed ? record.flagged ?? (params !== "null" && jsonLine(params)) : told;
+  const { shadow, flagged } = record;
+  const objection = shadow ? `Would be ${shadow.outcome}: ${shadow.reason}` : flagged;
+  const detail = allowed ? objection ?? (params !== "null" && jsonLine(params)) : told;
   const attributes = { class: "row event", "data-key": seq, onclick: () => openEvent(record) };
   return h("button", attributes,
     time(record.timestamp),
@@ -133,7 +137,7 @@ function row(record) {
 
 /** @param {AuditRecord} record */
 function verdictBadge(record) {
-  const isFlagged = record.allowed && record.flagged;
+  const isFlagged = record.allowed && record.flagged && !record.shadow;
   return isFlagged ? badge("held", icon("alert"), "Flagged") : outcomeBadge(outcomeOf(record));
 }
 

@@ -96,6 +96,7 @@ function explained(verdict) {
     const said = check ? (check.passed ? "passed" : "refused") : idle;
     return { control, verdict: said, details: check?.details };
   });
+  /** @type {Record<string, string>} */
   const told = {
     allowed: "The call would go through", held: "The call would wait for a person",
     refused: "The call would be refused",

@@ -4,6 +4,10 @@ import { change, get } from "../api.js";
 import { h, redraw, route } from "../dom.js";
 import { count, time } from "../format.js";
 import { button, code, empty, heading, listing, notice, tabs, toast } from "../parts.js";
+import { drawCandidate } from "./candidate.js";
+import { drawVersions } from "./versions.js";
+
+const PARTS = { "": "In force", history: "History", candidate: "Candidate" };
 
 /** @param {Page} page */
 export function policy(page) {
@@ -12,8 +16,11 @@ export function policy(page) {
     await change("POST", "admin/reload");
     toast("Reloaded");
   };
+  const shown = page.query.get("show") ?? "";
+  const parts = tabs("Policies", Object.entries(PARTS).map(([show, name]) =>
+    [name, route("policy", { show }), show === shown]));
   page.root.append(
-    heading("Policy", about, page.may("admin") && button("", "Reload from disk", reload)),
+    heading("Policy", about, parts, page.may("admin") && button("", "Reload from disk", reload)),
     problems, files);
   page.every(5000, async () => {
     /** @type {Policy} */
@@ -31,9 +38,11 @@ export function policy(page) {
         lines(last.errors)),
       last?.restart_needed.length ? notice("held",
         `These changes wait for a restart: ${last.restart_needed.join(", ")}`) : null,
-      warnings.length > 0 && notice("held",
+      !shown && warnings.length > 0 && notice("held",
         h("strong", {}, count(warnings.length, "warning")), lines(warnings)),
     ]);
+    if (shown === "history") return drawVersions(files, page);
+    if (shown === "candidate") return drawCandidate(files);
     redraw(files, policy_version, () => source(all.files, page.query));
     if (isFirst) files.querySelector(".marked")?.scrollIntoView({ block: "center" });
   });

@@ -76,7 +76,8 @@ function summary(path, { calls }) {
   const user = calls.find(({ decision }) => decision.seq === path?.to)?.decision;
   if (!path || !user) return null;
   const fate = { allowed: "A person let it through", held: "Chaperone held the call",
-    refused: "Chaperone refused the call" }[outcomeOf(user)];
+    shadowed: "Shadow mode let the call through", refused: "Chaperone refused the call",
+  }[outcomeOf(user)];
   const origin = path.source
     ? [path.echo ? " only echoes what was sent to " : " came from untrusted text in ",
       path.source.includes(" ") ? path.source : code(path.source)]

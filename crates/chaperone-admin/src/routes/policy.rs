@@ -6,7 +6,7 @@ use axum::Json;
 use axum::extract::{Request, State};
 use axum::routing::{get, post};
 use chaperone_call::{Call, Params, Said, Value, json};
-use chaperone_engine::DryRun;
+use chaperone_engine::{DryRun, ShadowStatus};
 use chaperone_policy::{Config, Operation};
 use chaperone_protocol::model::{self, Provider, Route};
 use serde::Deserialize;
@@ -19,7 +19,10 @@ use crate::error::{Answer, ApiError};
 use crate::input::read_body;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().route("/admin/policy", get(show)).route("/admin/dry-run", post(dry_run))
+    Routes::new()
+        .route("/admin/policy", get(show))
+        .route("/admin/policy/shadow", get(shadow))
+        .route("/admin/dry-run", post(dry_run))
 }
 
 /// `proxy.yaml` is left out: it is where the credentials are.
@@ -36,6 +39,10 @@ async fn show(State(admin): State<Arc<Admin>>) -> Answer {
         "warnings": config.review().iter().map(ToString::to_string).collect::<Vec<_>>(),
         "last_reload": last_reload,
     })))
+}
+
+async fn shadow(State(admin): State<Arc<Admin>>) -> Json<ShadowStatus> {
+    Json(admin.engine.shadow_status())
 }
 
 fn outline(operation: &Operation) -> serde_json::Value {

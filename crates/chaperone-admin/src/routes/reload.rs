@@ -7,12 +7,11 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::routing::post;
 use serde_json::{Value, json};
-use tokio::sync::oneshot;
 
 use super::Routes;
+use crate::Admin;
 use crate::error::ApiError;
 use crate::input::Change;
-use crate::{Admin, ReloadRequest};
 
 pub(super) fn routes() -> Routes {
     Routes::new().route("/admin/reload", post(reload))
@@ -23,9 +22,7 @@ async fn reload(
     Change(by, _): Change,
 ) -> Result<(StatusCode, Json<Value>), ApiError> {
     let stopping = || ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "the proxy is stopping");
-    let (answer, answered) = oneshot::channel();
-    admin.reloads.send(ReloadRequest { by, answer }).await.map_err(|_| stopping())?;
-    let reload = answered.await.map_err(|_| stopping())?;
+    let reload = admin.reload(by).await.ok_or_else(stopping)?;
     let mut body = json!(reload);
     if reload.reloaded {
         return Ok((StatusCode::OK, Json(body)));

@@ -45,6 +45,7 @@ struct Stats {
     /// Redis is away, so the other nodes are left out.
     partial: bool,
     shadow: chaperone_engine::ShadowStatus,
+    recording: Option<chaperone_engine::RecordingStatus>,
     policy_version: String,
     last_reload: Option<Reload>,
 }
@@ -55,6 +56,7 @@ async fn stats(State(admin): State<Arc<Admin>>) -> Json<Stats> {
         totals,
         partial: !is_whole,
         shadow: admin.engine.shadow_status(),
+        recording: admin.engine.recording_status(),
         policy_version: admin.engine.config().version.clone(),
         last_reload: admin.last_reload.lock().clone(),
     })
@@ -101,6 +103,7 @@ struct Wanted {
     allowed: Option<bool>,
     blocked_by: Option<String>,
     outcome: Option<Outcome>,
+    shadow: Option<bool>,
     q: Option<String>,
 }
 
@@ -111,19 +114,21 @@ struct Events {
 }
 
 async fn events(State(admin): State<Arc<Admin>>, Filter(wanted): Filter<Wanted>) -> Answer<Events> {
-    let Wanted { limit, agent_id, allowed, blocked_by, outcome, q } = wanted;
+    let Wanted { limit, agent_id, allowed, blocked_by, outcome, shadow, q } = wanted;
     let (limit, text) =
         (limit.unwrap_or(DEFAULT_EVENTS), q.map(|q| search::any_of(&[&q])).transpose()?);
     let is_filtered = agent_id.is_some()
         || allowed.is_some()
         || blocked_by.is_some()
         || outcome.is_some()
+        || shadow.is_some()
         || text.is_some();
     let matches = |event: Fields<'_>| {
         (agent_id.is_none() || agent_id == event.agent_id)
             && (allowed.is_none() || allowed == event.allowed)
             && (blocked_by.is_none() || blocked_by == event.blocked_by)
             && (outcome.is_none() || outcome == event.outcome())
+            && shadow.is_none_or(|wanted| wanted == event.shadow.is_some())
             && text.as_ref().is_none_or(|text| event.mentions(text))
     };
     let (lines, _) =

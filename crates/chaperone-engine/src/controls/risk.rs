@@ -186,7 +186,7 @@ fn gravity(anomaly: Anomaly) -> f32 {
 }
 
 /// About the bytes that the params take, without writing them out.
-fn size(object: &Object) -> u64 {
+pub(crate) fn size(object: &Object) -> u64 {
     fn of(value: &Value) -> u64 {
         match value {
             Value::Null | Value::Bool(_) => 4,

@@ -36,6 +36,7 @@ impl Engine {
             [([env!("CARGO_PKG_VERSION"), &config.version], 1.0)],
         );
         self.shadow_status().write(&mut page);
+        self.write_copies(&mut page);
         self.monitoring.tracer.write(&mut page);
         self.monitoring.delivery.write(&mut page);
         self.write_addresses(&mut page);

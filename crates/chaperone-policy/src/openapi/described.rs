@@ -116,7 +116,7 @@ impl Described {
         fields
     }
 
-    pub(crate) fn field_names(&self) -> Vec<&str> {
+    pub fn field_names(&self) -> Vec<&str> {
         let mut names: Vec<_> =
             self.fields().iter().filter_map(|it| it.0.first().copied()).collect();
         names.sort_unstable();
@@ -125,7 +125,7 @@ impl Described {
     }
 
     /// Whether its body may have fields besides those.
-    pub(crate) fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         self.parts.media.iter().map(|media| self.view(media.schema)).any(|view| {
             view.is_open() && (view.kinds().is_empty() || view.kinds().has(Kinds::OBJECT))
         })

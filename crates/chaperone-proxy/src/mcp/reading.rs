@@ -132,7 +132,7 @@ impl Visit<'_> {
         message: Option<&Message<'_>>,
         parts: &[Part<'_, '_>],
     ) -> Result<(), Refusal> {
-        if !self.caller.agent.remembers {
+        if !self.caller.results_are_wanted() {
             return Ok(());
         }
         let may_vouch =

@@ -31,7 +31,7 @@ const OF_THE_BYTES: [&str; 7] = [
 
 pub(super) struct Inspected<'a> {
     pub caller: &'a Caller,
-    /// `None` for an agent that remembers nothing.
+    /// `None` if nothing wants the result.
     pub results: Option<Results<'a>>,
     pub inspection: ResultInspection<'a>,
 }

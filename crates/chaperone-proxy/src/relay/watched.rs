@@ -12,7 +12,7 @@ use super::unpack::{Unpacker, decoded};
 use crate::results::Results;
 
 pub(super) struct Watched<'a> {
-    /// `None` for an agent that remembers nothing.
+    /// `None` if nothing wants the result.
     pub results: Option<Results<'a>>,
     pub inspection: ResultInspection<'a>,
     pub limit: Size,

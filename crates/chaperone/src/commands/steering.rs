@@ -57,6 +57,14 @@ impl Request {
 }
 
 impl Steering {
+    pub fn is_remote(&self) -> bool {
+        self.admin.is_some()
+    }
+
+    pub fn wants_json(&self) -> bool {
+        self.json
+    }
+
     /// Sends the request, and prints its answer: with `--json` as it is, or else through `show`.
     pub async fn ask<T: DeserializeOwned>(
         &self,

@@ -63,6 +63,7 @@ impl Reloader {
             Err(errors) => (errors, Vec::new()),
         };
         let engine = self.calls.engine();
+        engine.keep_policy(by).await;
         let in_force = engine.config();
         let reload = Reload {
             reloaded: errors.is_empty(),

@@ -54,6 +54,8 @@ impl Tenant {
         engine.watch_redis();
         let membership = Membership::begin(&admin);
         let files = (path.clone(), sources.clone());
+        engine.keep_copies();
+        engine.keep_policy(&chaperone_engine::Operator::named("start")).await;
         let reloader = Reloader {
             path,
             sources,
