@@ -15,8 +15,8 @@ mod lines;
 mod log;
 mod recent;
 mod resume;
-mod succession;
 mod snapshot;
+mod succession;
 mod tail;
 mod verify;
 

@@ -8,11 +8,12 @@ use chaperone_detect::private::Kinds;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+use crate::grants::Grants;
 use crate::operation::kinds;
 use crate::yaml::ShortOrFull;
 use crate::{
-    DataLoss, Glob, Guards, Injection, Located, Moderator, Names, Network, OneOrMany, Rate, Span,
-    UsdRate, Webhook,
+    DataLoss, Grant, Injection, Located, Moderator, Network, OneOrMany, Rate, Span, UsdRate,
+    Webhook,
 };
 
 /// The SHA-256 of a key. Keys are long and random, so a slow hash would add nothing.
@@ -38,9 +39,11 @@ pub struct Agent {
     /// Where it may call from. `None` is anywhere.
     pub addresses: Option<Located<OneOrMany<Network>>>,
     pub(crate) roles: Located<OneOrMany<String>>,
-    /// Its own grants, followed by those of its roles once the policy is linked.
-    #[serde(rename = "allow", deserialize_with = "grants")]
-    pub(crate) grants: Vec<Arc<Located<Grant>>>,
+    #[serde(rename = "allow")]
+    pub(crate) own_grants: Grants,
+    /// Shared with the other agents that have those roles.
+    #[serde(skip)]
+    pub(crate) role_grants: Vec<Arc<Grants>>,
     /// Lets through what the policy would refuse or hold, and records that it would have.
     pub shadow: bool,
     pub rate: Located<OneOrMany<Rate>>,
@@ -112,22 +115,11 @@ pub struct SessionRules {
     pub max_repeats: Option<Rate>,
 }
 
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Grant {
-    pub operation: Glob,
-    #[serde(default)]
-    pub guards: Guards,
-    /// The names that its guards read.
-    #[serde(skip)]
-    pub names: Names,
-}
-
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Role {
-    #[serde(rename = "allow", deserialize_with = "grants")]
-    pub grants: Vec<Arc<Located<Grant>>>,
+    #[serde(rename = "allow")]
+    pub grants: Arc<Grants>,
     /// Whether an agent that has it must remember where values came from.
     #[serde(skip)]
     pub remembers: bool,
@@ -151,8 +143,18 @@ impl Agent {
         &self.roles
     }
 
+    /// Its own, followed by those of its roles.
     pub fn grants(&self) -> impl Iterator<Item = &Located<Grant>> {
-        self.grants.iter().map(Arc::as_ref)
+        self.grant_lists().flat_map(Grants::iter)
+    }
+
+    fn grant_lists(&self) -> impl Iterator<Item = &Grants> {
+        std::iter::once(&self.own_grants).chain(self.role_grants.iter().map(Arc::as_ref))
+    }
+
+    pub(crate) fn add_role(&mut self, role: &Role) {
+        self.role_grants.push(role.grants.clone());
+        self.remembers |= role.remembers;
     }
 
     /// Where the policy gives it a key, and when that key expires.
@@ -161,7 +163,7 @@ impl Agent {
     }
 
     pub fn grants_for(&self, operation: &str) -> impl Iterator<Item = &Located<Grant>> {
-        self.grants.iter().map(Arc::as_ref).filter(move |grant| grant.operation.matches(operation))
+        self.grant_lists().flat_map(move |grants| grants.covering(operation))
     }
 
     pub fn may_use(&self, operation: &str) -> bool {
@@ -171,7 +173,7 @@ impl Agent {
     /// Whether a grant could match some operation of the upstream.
     pub fn may_reach(&self, upstream: &str) -> bool {
         let prefix = format!("{upstream}.");
-        self.grants.iter().any(|grant| grant.operation.may_match_under(&prefix))
+        self.grants().any(|grant| grant.operation.may_match_under(&prefix))
     }
 }
 
@@ -183,26 +185,6 @@ impl Budget {
     pub fn is_empty(&self) -> bool {
         !self.limits_usd() && self.tokens.is_empty() && self.per_user.tokens.is_empty()
     }
-}
-
-fn grants<'de, D: Deserializer<'de>>(list: D) -> Result<Vec<Arc<Located<Grant>>>, D::Error> {
-    struct Entry(Grant);
-    impl<'de> Deserialize<'de> for Entry {
-        fn deserialize<D: Deserializer<'de>>(entry: D) -> Result<Self, D::Error> {
-            let mut grant = match ShortOrFull::deserialize(entry)? {
-                ShortOrFull::Full(grant) => grant,
-                ShortOrFull::Short(glob) => Grant {
-                    operation: glob.parse().map_err(D::Error::custom)?,
-                    guards: Guards::default(),
-                    names: Names::default(),
-                },
-            };
-            grant.guards.iter().for_each(|(path, _)| grant.names.add_field(path));
-            Ok(Self(grant))
-        }
-    }
-    let entries = Vec::<Located<Entry>>::deserialize(list)?;
-    Ok(entries.into_iter().map(|entry| Arc::new(entry.map(|entry| entry.0))).collect())
 }
 
 impl FromStr for Key {

@@ -20,6 +20,15 @@ impl Glob {
             .is_some()
     }
 
+    pub(crate) fn has_wildcard(&self) -> bool {
+        self.0.contains('*')
+    }
+
+    /// What every name that it matches starts with.
+    pub(crate) fn start(&self) -> &str {
+        self.0.split_once('*').map_or(&self.0, |(start, _)| start)
+    }
+
     /// Whether it could match some name that starts with `prefix`.
     pub(crate) fn may_match_under(&self, prefix: &str) -> bool {
         match self.0.split_once('*') {

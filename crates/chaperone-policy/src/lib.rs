@@ -4,12 +4,13 @@
 //! a rule. [`Config::load`] is the way in.
 
 mod agent;
-pub mod cases;
 mod candidate;
+pub mod cases;
 mod condition;
 mod config;
 mod data_loss;
 mod glob;
+mod grants;
 mod guard;
 mod injection;
 mod listing;
@@ -31,11 +32,12 @@ mod sources;
 mod units;
 mod yaml;
 
-pub use agent::{Agent, Budget, Grant, KeyHash, OnTaint, SessionRules, UserBudget, key_hash};
+pub use agent::{Agent, Budget, KeyHash, OnTaint, SessionRules, UserBudget, key_hash};
 pub use condition::Condition;
 pub use config::Config;
 pub use data_loss::{DataLoss, Marker, Pattern, Patterns, Sensitivity, Volume};
 pub use glob::Glob;
+pub use grants::Grant;
 pub use guard::{Guard, Guards, Literal, SqlRule};
 pub use injection::{Injection, OnInjection, Scope};
 pub use listing::Listing;

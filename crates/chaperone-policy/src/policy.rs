@@ -85,8 +85,8 @@ impl Policy {
         self.roles.keys().map(String::as_str)
     }
 
-    pub(crate) fn role_grants(&self) -> impl Iterator<Item = &Arc<Located<crate::Grant>>> {
-        self.roles.values().flat_map(|role| &role.grants)
+    pub(crate) fn role_grants(&self) -> impl Iterator<Item = &Located<crate::Grant>> {
+        self.roles.values().flat_map(|role| role.grants.iter())
     }
 
     pub fn has_role(&self, name: &str) -> bool {
@@ -98,8 +98,7 @@ impl Policy {
         let mut agent = Agent::default();
         (agent.id, agent.owner) = (id.into(), owner);
         for role in names.iter().filter_map(|name| self.roles.get(name)) {
-            agent.grants.extend(role.grants.iter().cloned());
-            agent.remembers |= role.remembers;
+            agent.add_role(role);
             // A refusal for want of a grant points at the agent's rule.
             agent.source = role.source.clone();
         }

@@ -4,8 +4,8 @@
 //! parsing, so only the parser is borrowed.
 
 mod deserializer;
-mod json;
 mod draft;
+mod json;
 mod shapes;
 mod text;
 mod tree;
@@ -16,8 +16,8 @@ use std::sync::Arc;
 use chaperone_call::RuleSource;
 use serde::de::DeserializeOwned;
 
-pub(crate) use json::JsonText;
 pub use draft::Draft;
+pub(crate) use json::JsonText;
 pub use shapes::{Entries, Located, OneOrMany};
 pub(crate) use shapes::{ShortOrFull, from_text, unless_empty};
 pub(crate) use text::{read_text, read_text_up_to};

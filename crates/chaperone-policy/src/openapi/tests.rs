@@ -88,7 +88,8 @@ fn names_are_unique_and_do_not_depend_on_the_order() {
 
 #[test]
 fn a_cycle_that_consumes_nothing_ends_and_lifts_no_rule() {
-    let union = of(json!({"A": {"anyOf": [to("B"), {"type": "string"}]}, "B": {"anyOf": [to("A")]}}));
+    let union =
+        of(json!({"A": {"anyOf": [to("B"), {"type": "string"}]}, "B": {"anyOf": [to("A")]}}));
     assert_eq!(reason(&union, r#""a""#), "");
     assert_eq!(reason(&union, "1"), "the body must be a string");
     let part = of(json!({"A": {"allOf": [to("A")], "required": ["a"]}}));
@@ -111,7 +112,8 @@ fn a_reason_speaks_of_the_branch_that_was_meant() {
         let properties = json!({"type": {"const": tag}, field: {"type": "string"}});
         json!({"type": "object", "required": ["type", field], "properties": properties})
     };
-    let part = json!({"oneOf": [{"type": "string"}, branch("text", "text"), branch("image", "url")]});
+    let part =
+        json!({"oneOf": [{"type": "string"}, branch("text", "text"), branch("image", "url")]});
     let description = of(json!({"A": {"properties": {"part": part}}}));
     for (part, expected) in [
         (r#"{"type": "image", "url": 5}"#, "part.url must be a string"),
@@ -142,7 +144,12 @@ fn patterns_and_numbers_are_exact() {
         "id": {"maximum": 9007199254740992_u64},
     }}}));
     assert_eq!(reason(&description, r#"{"name": "a-1", "id": 9007199254740992}"#), "");
-    for body in [r#"{"name": "-a1"}"#, r#"{"name": "a"}"#, r#"{"name": "a٣"}"#, r#"{"id": 9007199254740993}"#] {
+    for body in [
+        r#"{"name": "-a1"}"#,
+        r#"{"name": "a"}"#,
+        r#"{"name": "a٣"}"#,
+        r#"{"id": 9007199254740993}"#,
+    ] {
         assert_ne!(reason(&description, body), "", "{body}");
     }
 }
@@ -155,14 +162,19 @@ fn a_survey_spells_fields_as_guards_do() {
         "to": {"type": "array", "items": {"type": "string", "format": "email"}},
         "reply": to("A"),
     });
-    std::fs::write(&file, with_body("application/json", json!({"A": {"properties": properties}}))).unwrap();
+    std::fs::write(&file, with_body("application/json", json!({"A": {"properties": properties}})))
+        .unwrap();
     let fields = survey(file.path()).unwrap().operations.remove(0).fields;
-    assert_eq!(fields[0], SurveyedField { path: "to[]".into(), kind: "string".into(), format: Some("email".into()) });
+    assert_eq!(
+        fields[0],
+        SurveyedField { path: "to[]".into(), kind: "string".into(), format: Some("email".into()) }
+    );
     assert_eq!(fields[1].path, "reply.to[]");
 }
 
 fn values() -> impl Strategy<Value = Json> {
-    let leaves = vec![json!(null), json!(true), json!(1), json!(2.5), json!(4), json!("a"), json!("bb")];
+    let leaves =
+        vec![json!(null), json!(true), json!(1), json!(2.5), json!(4), json!("a"), json!("bb")];
     prop::sample::select(leaves).prop_recursive(2, 8, 3, |inner| {
         prop_oneof![
             prop::collection::vec(inner.clone(), 0..3).prop_map(Json::from),

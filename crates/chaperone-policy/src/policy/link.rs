@@ -1,5 +1,6 @@
 //! Resolves the names by which sections refer to each other and to upstreams.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use chaperone_call::RuleSource;
@@ -38,26 +39,23 @@ impl Policy {
             rule.when.iter().for_each(|when| when.add_names(&mut rule.names));
             policy.sequences.push(sequence);
         }
-        let grants = sections.roles.values().flat_map(|role| &role.grants);
-        for grant in grants.chain(sections.agents.values().flat_map(|agent| &agent.grants)) {
-            guard::check_bounds(&grant.guards, problems);
+        let traced = policy.operations().filter(|operation| !operation.origins.is_empty());
+        let traced: BTreeSet<_> = traced.map(|operation| operation.name.clone()).collect();
+        for Located { value: role, .. } in sections.roles.values_mut() {
+            role.grants.iter().for_each(|grant| guard::check_bounds(&grant.guards, problems));
+            role.remembers = role.grants.cover_any(&traced);
         }
-        let traced: Vec<_> =
-            policy.operations().filter(|op| !op.origins.is_empty()).cloned().collect();
         for (id, Located { source, value: mut agent, .. }) in sections.agents {
             (agent.id, agent.source) = (id, source);
             agent.risk.iter().for_each(|risk| risk.link(settings, problems));
+            agent.grants().for_each(|grant| guard::check_bounds(&grant.guards, problems));
+            agent.remembers = agent.own_grants.cover_any(&traced);
             add_roles(&mut agent, &sections.roles, problems);
             check_inspection(&agent, settings, problems);
-            agent.remembers = traced.iter().any(|operation| agent.may_use(&operation.name));
             refuse_admin_token(&agent, settings, problems);
             policy.add_agent(Arc::new(agent), problems);
         }
         policy.roles = sections.roles;
-        for Located { value: role, .. } in policy.roles.values_mut() {
-            let grants = |name: &str| role.grants.iter().any(|grant| grant.operation.matches(name));
-            role.remembers = traced.iter().any(|operation| grants(&operation.name));
-        }
         policy
     }
 
@@ -177,11 +175,11 @@ fn refuse_admin_token(agent: &Agent, settings: &Settings, problems: &mut Problem
 }
 
 fn add_roles(agent: &mut Agent, roles: &Named<Role>, problems: &mut Problems) {
-    for name in agent.roles.iter() {
-        match roles.get(name) {
-            Some(role) => agent.grants.extend(role.grants.iter().cloned()),
+    for name in agent.roles().to_vec() {
+        match roles.get(&name) {
+            Some(role) => agent.add_role(role),
             None => {
-                let fix = suggest(name, roles.keys().map(String::as_str));
+                let fix = suggest(&name, roles.keys().map(String::as_str));
                 problems.add(&agent.roles.source, format!("there is no role `{name}`; {fix}"));
             }
         }

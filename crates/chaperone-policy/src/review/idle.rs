@@ -17,11 +17,8 @@ pub(super) fn review(config: &Config, agents: &[&Agent], found: &mut Warnings) {
         agent.grants().for_each(|grant| idle.overtaken(agent, grant));
         agent.data_loss.to.iter().for_each(|to| idle.globs(to, &agent.data_loss.source));
     }
-    let of_agents = agents.iter().flat_map(|agent| &agent.grants);
-    let mut grants: Vec<_> = of_agents.chain(config.policy.role_grants()).collect();
-    grants.sort_by_key(|grant| Arc::as_ptr(grant));
-    grants.dedup_by_key(|grant| Arc::as_ptr(grant));
-    grants.into_iter().for_each(|grant| idle.grant(grant));
+    let of_agents = agents.iter().flat_map(|agent| agent.own_grants.iter());
+    of_agents.chain(config.policy.role_grants()).for_each(|grant| idle.grant(grant));
     for sequence in &config.policy.sequences {
         idle.globs(&sequence.after, &sequence.source);
         idle.globs(&sequence.then, &sequence.source);

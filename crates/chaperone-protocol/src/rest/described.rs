@@ -43,7 +43,10 @@ pub(super) fn decode(routed: Routed<'_>, request: Request<'_>) -> Result<Call, R
         // Shadow mode lets such a call go on, so it needs params too.
         Err(reason) => (Reading { path, query, form: form.unwrap_or_default() }, Err(reason)),
     };
-    if unread.is_some() && fit.is_ok() && operation.described.as_ref().is_some_and(|own| own.takes_raw_body()) {
+    if unread.is_some()
+        && fit.is_ok()
+        && operation.described.as_ref().is_some_and(|own| own.takes_raw_body())
+    {
         unread = None;
     }
     if hides_a_second_value(&reading, whole.as_ref()) {
