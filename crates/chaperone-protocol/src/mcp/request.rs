@@ -57,7 +57,7 @@ pub enum Ask {
     /// The completion of an argument, with the call that the argument is meant for.
     Completion {
         call: Call,
-        target: Call,
+        target: Box<Call>,
     },
     /// A stream of changes, with a call for each resource that it watches.
     Listen(Vec<Call>),
@@ -124,7 +124,7 @@ impl Ask {
                 for name in ["argument", "context"] {
                     params.push(name, Value::Object(object(message.field(name), name)?));
                 }
-                Self::Completion { call: call(COMPLETE, params), target: call(method, target) }
+                Self::Completion { call: call(COMPLETE, params), target: call(method, target).into() }
             }
             (_, "subscriptions/listen") => {
                 let uris = watched(message.field("notifications"))?.iter();
