@@ -7,6 +7,7 @@ import pytest
 pytest.register_assert_rewrite("tests.harness")
 
 from tests.harness import Backend, Proxy, Redis  # noqa: E402
+from tests.harness.postgres import Postgres  # noqa: E402
 
 
 @pytest.fixture
@@ -35,6 +36,18 @@ def redis(tmp_path):
     server = Redis(tmp_path)
     yield server
     server.stop()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.remove()
+
+
+@pytest.fixture
+def database(postgres):
+    return postgres.new_database()
 
 
 @pytest.fixture
