@@ -1,5 +1,6 @@
 """`chaperone check` takes every config and policy that the manual shows.
 
+A block is a policy unless its first line is `# proxy.yaml`.
 An example shows only what its page is about, so it is given the upstreams, variables and files that
 it names. `check` connects to nothing and starts nothing, so the hosts in it can be anyone's.
 """
@@ -11,7 +12,6 @@ import pytest
 from tests.harness.certificates import Authority
 from tests.manual.listed import LISTED
 from tests.manual.pages import EXAMPLES, runs
-from tests.manual.reference import SCHEMAS
 
 FILES_SHOWN = [
     example
@@ -23,7 +23,6 @@ UPSTREAMS = {
     "tools": "{url: 'https://tools.example/mcp', protocol: mcp}",
     "pets": "{url: 'https://pets.example', openapi: specs/petstore.yaml}",
 }
-POLICY_KEYS = SCHEMAS["policy"]["properties"].keys() - {"version"}
 ANY_OTHER = "{url: 'https://api.example'}"
 PETSTORE = """
 openapi: 3.1.0
@@ -41,18 +40,13 @@ CERTIFICATES = Authority().files("localhost")
 FILES = {
     "specs/petstore.yaml": PETSTORE,
     "blocked-hosts.txt": "evil.example\n",
+    "policy.yaml": "agents: {}\n",
     "next.yaml": "agents: {}\n",
     "secrets/search": "a-secret-in-a-file\n",
     "redis-ca.pem": CERTIFICATES["ca.pem"],
     "node.pem": CERTIFICATES["cert.pem"],
     "node.key": CERTIFICATES["key.pem"],
 }
-
-
-def sections(text):
-    """Each top-level key, with its lines as they are written."""
-    found = re.finditer(r"^(\w+):.*\n(?:(?!\w).*\n)*", text, re.MULTILINE)
-    return {section[1]: section[0] for section in found}
 
 
 def variables(text):
@@ -72,14 +66,9 @@ def upstreams_for(text):
 @pytest.mark.parametrize("example", FILES_SHOWN, ids=str)
 def test_the_binary_loads_the_example(chaperone, example):
     text = re.sub(r"sha256:(\.\.\.|<hex>)", "sha256:" + "0" * 64, example.text)
-    parts = sections(text.replace("/run/secrets/", "secrets/"))
-    in_config = parts.keys() - POLICY_KEYS
-    config = "".join(parts[key] for key in in_config)
-    policy = "".join(parts[key] for key in parts.keys() - in_config)
-    if "upstreams" not in parts:
-        config += upstreams_for(policy)
-    files = FILES | ({"policy.yaml": policy} if "policy.yaml" in config else {})
-    proxy = chaperone(policy, config, env=variables(example.text), files=files, start=False)
+    text = text.replace("/run/secrets/", "secrets/")
+    config, policy = (text, "") if text.startswith("# proxy.yaml") else (upstreams_for(text), text)
+    proxy = chaperone(policy, config, env=variables(example.text), files=FILES, start=False)
 
     done = proxy.cli("check")
 
