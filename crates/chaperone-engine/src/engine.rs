@@ -12,23 +12,23 @@ use secrecy::SecretString;
 use tokio::runtime::Handle;
 use tokio::sync::OnceCell;
 
-use crate::addresses::Addresses;
-use crate::alert::Raised;
 use crate::approvals::Webhooks;
 use crate::baseline::Baselines;
-use crate::candidate::Differences;
 use crate::controls::risk::Judges;
 use crate::credentials::Credentials;
 use crate::inspection::Inspector;
+use crate::monitoring::addresses::Addresses;
+use crate::monitoring::alert::Raised;
+use crate::monitoring::pulse::Pulse;
+use crate::monitoring::stats::Stats;
 use crate::monitoring::{Monitoring, count_store_error};
-use crate::providers::KeySets;
-use crate::pulse::Pulse;
-use crate::recording::Written;
 use crate::shadow::WaivedCounts;
-use crate::stats::Stats;
+use crate::sign_in::providers::KeySets;
 use crate::tokens::Signers;
 use crate::tools::Listed;
 use crate::traffic::Copies;
+use crate::traffic::candidate::Differences;
+use crate::traffic::recording::Written;
 
 pub struct Engine {
     config: ArcSwap<Config>,

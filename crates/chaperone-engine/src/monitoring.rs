@@ -1,8 +1,14 @@
-//! What each decision and each answer tells the metrics and the trace.
+//! What operators can see of a running engine. Here, each decision and each answer reaches the
+//! metrics and the trace.
 
-mod alerts;
+pub(crate) mod addresses;
+pub(crate) mod alert;
 mod page;
+pub(crate) mod pulse;
+mod redis;
 mod spans;
+pub(crate) mod stats;
+mod watch;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;

@@ -1,6 +1,7 @@
 //! From what a request shows to the agent that it is. This runs before the body is read.
 
 mod lockout;
+pub(crate) mod providers;
 
 use std::sync::{Arc, OnceLock};
 
@@ -133,7 +134,7 @@ impl Engine {
                 None => Box::pin(self.identify_by_provider(config, &jwt)).await,
             };
         }
-        if crate::keys::looks_issued(key) {
+        if crate::steering::keys::looks_issued(key) {
             // Another node may have issued it a moment ago.
             self.store.refresh_roster().await.map_err(store_down)?;
         }

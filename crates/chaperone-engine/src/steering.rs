@@ -1,4 +1,10 @@
-//! What the operators' actions on the engine have in common.
+//! What operators do to a running engine. Each change names who made it, and is recorded.
+
+pub(crate) mod erasure;
+pub(crate) mod freeze;
+pub(crate) mod history;
+pub(crate) mod keys;
+pub(crate) mod users;
 
 use chaperone_audit::Kind;
 use chaperone_call::{Timestamp, shown};

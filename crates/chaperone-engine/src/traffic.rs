@@ -2,9 +2,13 @@
 //!
 //! A serving thread only puts a copy in a queue. A queue that is full loses it, and never waits.
 
+pub(crate) mod candidate;
 mod entry;
 mod params;
 mod queue;
+pub(crate) mod recording;
+pub(crate) mod replay;
+pub(crate) mod ruling;
 
 use std::sync::{Arc, OnceLock};
 

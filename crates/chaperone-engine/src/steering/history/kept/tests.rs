@@ -4,7 +4,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::vault::Seal;
 
-const FIXTURE: &str = include_str!("../../../fixtures/policy-history-1.jsonl");
+const FIXTURE: &str = include_str!("../../../../fixtures/policy-history-1.jsonl");
 
 fn holding(text: &str) -> (TempDir, Shelf) {
     let folder = TempDir::new().unwrap();

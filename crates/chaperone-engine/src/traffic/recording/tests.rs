@@ -5,7 +5,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::{Event, Fate};
 
-const FIXTURE: &str = include_str!("../../fixtures/recording-1.rec");
+const FIXTURE: &str = include_str!("../../../fixtures/recording-1.rec");
 const KEY: &str = "the-vault-key-of-the-stored-fixtures";
 
 fn holding(text: &str, key: &str) -> (TempDir, Recording) {
