@@ -9,8 +9,8 @@ use chaperone_policy::Agent;
 use serde::Serialize;
 
 use crate::case::{Case, Purpose, Untraced, undescribed};
-use crate::claims::Claims;
-use crate::controls::{approval, budget, content, guards, identity, rate, risk, schema, taint};
+use crate::controls::approval;
+use crate::pipeline::claims;
 use crate::sign_in::{Identity, Proof};
 use crate::{Arrival, Caller, Engine, ids};
 
@@ -50,20 +50,11 @@ impl Engine {
     }
 
     async fn try_controls(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
-        schema::check(case)?;
-        identity::check(self, case)?;
-        guards::check(case)?;
-        content::check(self, case).await?;
-        taint::check(self, case).await?;
-        risk::preview(self, case).await?;
+        self.examine(case).await?;
         approval::find_holds(self, case).await?;
         if !case.holds.is_empty() {
             return Ok(());
         }
-        let mut claims = Claims::default();
-        content::claim(case, &mut claims);
-        rate::claim(case, &mut claims);
-        budget::claim(case, &mut claims)?;
-        claims.would_fit(self, case).await
+        claims(case)?.would_fit(self, case).await
     }
 }

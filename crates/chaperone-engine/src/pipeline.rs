@@ -1,4 +1,4 @@
-//! The controls, in order.
+//! The controls, in order. Shadow mode, dry runs and replays all go through these same lists.
 
 use chaperone_call::{Call, Control, Refusal, Verdict};
 use chaperone_telemetry::Stage;
@@ -40,7 +40,7 @@ impl Engine {
         gone: impl Future<Output = ()>,
     ) -> Result<Charge, Refusal> {
         self.examine(case).await?;
-        case.laps.begin(Stage::Approval);
+        case.laps.begin(Control::Approval);
         approval::check(self, case, gone).await?;
         case.laps.begin(Stage::Credential);
         self.lease_for(case).await?;
@@ -54,17 +54,17 @@ impl Engine {
 
     /// The controls that read the params.
     pub(crate) async fn examine(&self, case: &mut Case<'_>) -> Result<(), Refusal> {
-        case.laps.begin(Stage::SchemaValidation);
+        case.laps.begin(Control::SchemaValidation);
         self.enforce(schema::check(case), case)?;
-        case.laps.begin(Stage::AgentIdentity);
+        case.laps.begin(Control::AgentIdentity);
         self.enforce(identity::check(self, case), case)?;
-        case.laps.begin(Stage::ParameterGuards);
+        case.laps.begin(Control::ParameterGuards);
         self.enforce(guards::check(case), case)?;
-        case.laps.begin(Stage::ContentInspection);
+        case.laps.begin(Control::ContentInspection);
         self.enforce(content::check(self, case).await, case)?;
-        case.laps.begin(Stage::TaintTracking);
+        case.laps.begin(Control::TaintTracking);
         self.enforce(taint::check(self, case).await, case)?;
-        case.laps.begin(Stage::Risk);
+        case.laps.begin(Control::Risk);
         self.enforce(risk::check(self, case).await, case)
     }
 
@@ -72,19 +72,8 @@ impl Engine {
     pub(crate) async fn charge(&self, case: &mut Case<'_>) -> Result<Charge, Refusal> {
         match case.is_shadowed() {
             true => Box::pin(self.admit_in_shadow(case)).await,
-            false => self.admit_all(case).await,
+            false => self.admit(claims(case)?, case).await,
         }
-    }
-
-    /// These change the store together or not at all.
-    pub(crate) async fn admit_all(&self, case: &mut Case<'_>) -> Result<Charge, Refusal> {
-        let mut claims = Claims::default();
-        content::claim(case, &mut claims);
-        approval::claim(case, &mut claims);
-        rate::claim(case, &mut claims);
-        risk::claim(case, &mut claims);
-        budget::claim(case, &mut claims)?;
-        self.admit(claims, case).await
     }
 
     pub(crate) async fn admit(
@@ -92,7 +81,7 @@ impl Engine {
         claims: Claims,
         case: &mut Case<'_>,
     ) -> Result<Charge, Refusal> {
-        case.laps.begin(Stage::RateLimiting);
+        case.laps.begin(Control::RateLimiting);
         match claims.admit(self, case).await {
             Err(refusal) if refusal.control == Control::Approval => {
                 Err(approval::lost_race(self, case).await)
@@ -119,4 +108,15 @@ impl Engine {
         }
         Ok(())
     }
+}
+
+/// What the call takes from the counters, which change together or not at all.
+pub(crate) fn claims(case: &Case<'_>) -> Result<Claims, Refusal> {
+    let mut claims = Claims::default();
+    content::claim(case, &mut claims);
+    approval::claim(case, &mut claims);
+    rate::claim(case, &mut claims);
+    risk::claim(case, &mut claims);
+    budget::claim(case, &mut claims)?;
+    Ok(claims)
 }

@@ -8,8 +8,9 @@ use chaperone_telemetry::{Kind, Page};
 use serde::Serialize;
 
 use crate::case::{Case, Purpose};
-use crate::claims::{Charge, Claims};
-use crate::controls::{budget, content, identity, rate, risk, schema};
+use crate::claims::Charge;
+use crate::controls::{identity, schema};
+use crate::pipeline::claims;
 use crate::{Engine, Fate};
 
 pub(crate) const LET_THROUGH: &str = "shadow mode let it through";
@@ -37,7 +38,9 @@ pub struct ShadowStatus {
 impl Case<'_> {
     /// A backend may trust a token, and it outlives the mode, so none is issued in shadow.
     pub fn is_shadowed(&self) -> bool {
-        self.caller.agent.is_shadowed_in(self.operation) && !matches!(self.purpose, Purpose::Token)
+        self.caller.agent.is_shadowed_in(self.operation)
+            && !matches!(self.purpose, Purpose::Token)
+            && !self.caller.is_dry_run
     }
 
     /// Lifts the holds without asking anybody.
@@ -77,7 +80,8 @@ impl Engine {
     pub(crate) async fn admit_in_shadow(&self, case: &mut Case<'_>) -> Result<Charge, Refusal> {
         // As under enforcement, a call that is stopped uses up nothing of what is being tried.
         if case.waived.is_none() {
-            match self.admit_all(case).await {
+            let admitted = async { self.admit(claims(case)?, case).await };
+            match admitted.await {
                 Ok(charge) => return Ok(charge),
                 Err(refusal) => self.enforce(Err(refusal), case)?,
             }
@@ -86,13 +90,7 @@ impl Engine {
             return Ok(Charge::default());
         }
         // One operation in shadow mode must be no way around the agent's own limits.
-        let mut claims = Claims::default();
-        content::claim(case, &mut claims);
-        rate::claim_for_agent(case, &mut claims);
-        rate::claim_for_session(case, &mut claims);
-        risk::claim(case, &mut claims);
-        budget::claim(case, &mut claims)?;
-        self.admit(claims, case).await
+        self.admit(claims(case)?, case).await
     }
 
     pub fn shadow_status(&self) -> ShadowStatus {

@@ -4,6 +4,7 @@ mod requests;
 
 use std::time::{Duration, Instant};
 
+use chaperone_call::Control;
 use compact_str::CompactString;
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -77,10 +78,10 @@ impl Metrics {
         let mut total = Duration::ZERO;
         for lap in laps.until(decided.at) {
             let time = lap.time();
-            if let Some(times) = counts.stages.get_mut(lap.stage as usize) {
+            if let Some(times) = counts.stages.get_mut(lap.stage.place()) {
                 times.add(time);
             }
-            if !(decided.was_held && lap.stage == Stage::Approval) {
+            if !(decided.was_held && lap.stage == Control::Approval.into()) {
                 total += time;
             }
         }

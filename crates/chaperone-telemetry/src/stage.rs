@@ -4,21 +4,16 @@ use std::time::{Duration, Instant};
 
 use chaperone_call::Control;
 
-/// The controls and the two steps between them that can wait, in the order in which they run.
+/// A control, or one of the two steps between the controls that can wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
-    SchemaValidation,
-    AgentIdentity,
-    ParameterGuards,
-    ContentInspection,
-    TaintTracking,
-    Risk,
-    Approval,
+    Control(Control),
     Credential,
-    /// With the budget, as both are one change to the store.
-    RateLimiting,
     Audit,
 }
+
+/// The controls up to `approval` are timed one by one. The rest are one change to the store.
+const TIMED_ALONE: usize = Control::Approval as usize + 1;
 
 /// When each stage began. One ends where the next begins, so each costs one look at the clock.
 #[derive(Debug, Default)]
@@ -32,39 +27,46 @@ pub struct Lap {
 }
 
 impl Stage {
-    pub const ALL: [Self; 10] = [
-        Self::SchemaValidation,
-        Self::AgentIdentity,
-        Self::ParameterGuards,
-        Self::ContentInspection,
-        Self::TaintTracking,
-        Self::Risk,
-        Self::Approval,
-        Self::Credential,
-        Self::RateLimiting,
-        Self::Audit,
-    ];
+    /// In the order in which they run.
+    #[expect(clippy::indexing_slicing, reason = "the compiler evaluates it")]
+    pub const ALL: [Self; TIMED_ALONE + 3] = {
+        let (mut all, mut place) = ([Self::Audit; TIMED_ALONE + 3], 0);
+        while place < TIMED_ALONE {
+            all[place] = Self::Control(Control::ALL[place]);
+            place += 1;
+        }
+        all[TIMED_ALONE] = Self::Credential;
+        all[TIMED_ALONE + 1] = Self::Control(Control::RateLimiting);
+        all
+    };
 
     pub fn name(self) -> &'static str {
-        let control = match self {
-            Self::SchemaValidation => Control::SchemaValidation,
-            Self::AgentIdentity => Control::AgentIdentity,
-            Self::ParameterGuards => Control::ParameterGuards,
-            Self::ContentInspection => Control::ContentInspection,
-            Self::TaintTracking => Control::TaintTracking,
-            Self::Risk => Control::Risk,
-            Self::Approval => Control::Approval,
-            Self::RateLimiting => Control::RateLimiting,
-            Self::Credential => return "credential",
-            Self::Audit => return "audit",
-        };
-        control.name()
+        match self {
+            Self::Control(control) => control.name(),
+            Self::Credential => "credential",
+            Self::Audit => "audit",
+        }
+    }
+
+    pub(crate) fn place(self) -> usize {
+        match self {
+            Self::Control(control) if control <= Control::Approval => control as usize,
+            Self::Credential => TIMED_ALONE,
+            Self::Control(_) => TIMED_ALONE + 1,
+            Self::Audit => TIMED_ALONE + 2,
+        }
+    }
+}
+
+impl From<Control> for Stage {
+    fn from(control: Control) -> Self {
+        Self::Control(control)
     }
 }
 
 impl Laps {
-    pub fn begin(&mut self, stage: Stage) {
-        if let Some(start) = self.0.get_mut(stage as usize) {
+    pub fn begin(&mut self, stage: impl Into<Stage>) {
+        if let Some(start) = self.0.get_mut(stage.into().place()) {
             *start = Some(Instant::now());
         }
     }

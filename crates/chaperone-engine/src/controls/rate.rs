@@ -9,8 +9,9 @@ use crate::claims::{Claims, Entry, Shortfall, Unit};
 
 pub(crate) fn claim(case: &Case<'_>, claims: &mut Claims) {
     let operation = case.operation;
-    // An operation's name has a dot and no space, so it cannot be any other counter's.
-    for rate in rates(&operation.rate, &operation.burst) {
+    // A call that only shadow mode lets through uses up nothing of the rate that is being tried.
+    for rate in rates(&operation.rate, &operation.burst).filter(|_| case.waived.is_none()) {
+        // An operation's name has a dot and no space, so it cannot be any other counter's.
         claims.add(one_call(operation.name.as_str().into(), rate, over_operation_rate));
     }
     claim_for_agent(case, claims);
@@ -25,7 +26,7 @@ pub(crate) fn claim_for_agent(case: &Case<'_>, claims: &mut Claims) {
     }
 }
 
-pub(crate) fn claim_for_session(case: &Case<'_>, claims: &mut Claims) {
+fn claim_for_session(case: &Case<'_>, claims: &mut Claims) {
     let (caller, rules) = (case.caller, &case.caller.agent.session);
     if let Some(rate) = rules.max_repeats {
         claims.add(one_call(format_compact!("repeats {}", case.fingerprint()), rate, in_a_loop));

@@ -15,7 +15,6 @@ use crate::case::Case;
 use crate::claims::{Claims, Entry, Shortfall, Unit};
 use crate::{Alert, Engine};
 pub(crate) use judge::Judges;
-pub(crate) use preview::preview;
 
 /// What the control has found, besides the score.
 #[derive(Debug, Default)]
@@ -33,6 +32,9 @@ pub(crate) async fn check(engine: &Engine, case: &mut Case<'_>) -> Result<(), Re
     let risk = caller.config().policy.risk(Some(&caller.agent));
     if risk.mode == RiskMode::Off {
         return Ok(());
+    }
+    if caller.is_dry_run {
+        return Box::pin(preview::check(engine, case, risk)).await;
     }
     let seen = Seen {
         operation: &case.operation.name,

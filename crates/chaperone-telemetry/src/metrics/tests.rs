@@ -41,7 +41,7 @@ fn past_the_limit_on_series_new_agents_are_counted_as_other() {
 #[test]
 fn a_wait_for_a_person_is_not_time_that_chaperone_adds() {
     let (metrics, mut laps) = (Metrics::default(), Laps::default());
-    laps.begin(Stage::Approval);
+    laps.begin(Control::Approval);
     let at = Instant::now() + Duration::from_secs(60);
     for (was_held, slow) in [(true, 0), (false, 1)] {
         let call = decided("bot", Endpoint::Described("a.b"), true);

@@ -1,20 +1,19 @@
 //! The score of a dry run.
 
 use chaperone_call::{Control, Refusal};
-use chaperone_policy::{BandAction, RiskMode};
+use chaperone_policy::{BandAction, Located, Risk, RiskMode};
 
 use super::{add_similarity, check_anomalies, explanation, first_signals, refusal, unscored};
 use crate::Engine;
 use crate::case::Case;
 
 /// Unlike the control, it teaches no baseline, asks no judge, throttles nobody and raises no alert.
-pub(crate) async fn preview(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
-    let caller = case.caller;
-    let risk = caller.config().policy.risk(Some(&caller.agent));
-    if risk.mode == RiskMode::Off {
-        return Ok(());
-    }
-    case.risk.anomalies = engine.lingering_anomalies(&caller.agent, &risk.anomalies);
+pub(super) async fn check(
+    engine: &Engine,
+    case: &mut Case<'_>,
+    risk: &Located<Risk>,
+) -> Result<(), Refusal> {
+    case.risk.anomalies = engine.lingering_anomalies(&case.caller.agent, &risk.anomalies);
     let mut score = first_signals(case, risk);
     let failure = add_similarity(case, risk, &mut score).await.err();
     case.checks.risk = Some(score);
