@@ -61,6 +61,11 @@ pub struct Spend {
     pub nano_usd: Option<u64>,
 }
 
+impl Spend {
+    /// What a call costs if its backend never had it, or answered with an error.
+    pub const NOTHING: Self = Self { tokens: 0, nano_usd: Some(0) };
+}
+
 /// Whether an agent's text is short and plain enough to stand in a header, a log or a reason.
 pub fn is_plain_id(text: &str) -> bool {
     (1..=128).contains(&text.len())

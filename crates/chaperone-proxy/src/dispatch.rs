@@ -1,9 +1,10 @@
 //! From a request to the code that serves it.
 
-use chaperone_call::{Refusal, Verdict};
+use chaperone_call::Verdict;
 use chaperone_policy::Protocol;
 
 use crate::exchange::Exchange;
+use crate::wiring::no_upstream;
 use crate::{gateway, mcp, model, rest};
 
 pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
@@ -28,8 +29,4 @@ pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
         Ok((upstream, path)) => rest::serve(exchange, &caller, upstream, &path).await,
         Err(refusal) => Err(exchange.engine.refuse(&caller, None, refusal).await),
     }
-}
-
-pub(crate) fn no_upstream() -> Refusal {
-    Refusal::undescribed("no operation describes this path: it is under no upstream's prefix")
 }

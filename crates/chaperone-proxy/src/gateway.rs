@@ -10,8 +10,8 @@ use chaperone_protocol::rest::{self, Request};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use serde_json::json;
 
-use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
+use crate::wiring::no_upstream;
 
 pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
     let (method, path) = (exchange.head().method.clone(), exchange.target().0.to_owned());

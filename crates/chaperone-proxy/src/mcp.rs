@@ -131,7 +131,7 @@ async fn forward(
     for permit in permits {
         let is_free =
             permit.operation.price.is_some() && relayed.as_ref().is_err_and(Failure::is_unsent);
-        let spend = is_free.then_some(Spend { tokens: 0, nano_usd: Some(0) });
+        let spend = is_free.then_some(Spend::NOTHING);
         let failure = relayed.as_ref().err().map(ToString::to_string);
         let fault = relayed.as_ref().err().and_then(Failure::fault);
         engine.finish(caller, permit, Outcome { spend, failure, fault, ..outcome }).await;

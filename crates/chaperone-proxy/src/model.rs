@@ -13,15 +13,12 @@ use http::HeaderValue;
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING};
 
 use crate::backend::Outgoing;
-use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
 use crate::failure::Failure;
 use crate::rest;
+use crate::wiring::no_upstream;
 use answer::{Allowed, Ending};
 pub(crate) use key::take_key_from_query;
-
-/// What a call costs if it never reached the provider, or got an error.
-const NOTHING: Spend = Spend { tokens: 0, nano_usd: Some(0) };
 
 /// `path` is what follows the upstream's prefix, as it was sent.
 pub(crate) async fn serve(
@@ -65,7 +62,7 @@ pub(crate) async fn serve(
         Ok(mut answer) => allowed.follow(exchange, &mut answer).await,
         Err(failure) => {
             let spend = if failure.is_unsent() {
-                Some(NOTHING)
+                Some(Spend::NOTHING)
             } else {
                 allowed.abandoned(&Meter::default())
             };

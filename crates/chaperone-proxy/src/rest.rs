@@ -7,10 +7,10 @@ use chaperone_policy::{Routed, Unrouted, Upstream};
 use chaperone_protocol::rest::{self, Request};
 
 use crate::backend::Outgoing;
-use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
 use crate::failure::Failure;
 use crate::relay::relay;
+use crate::wiring::no_upstream;
 
 /// `path` is what follows the upstream's prefix, as it was sent.
 pub(crate) async fn serve(
@@ -41,7 +41,7 @@ pub(crate) async fn serve(
             (answer.outcome(), relayed)
         }
         Err(failure) => {
-            let spend = failure.is_unsent().then_some(Spend { tokens: 0, nano_usd: Some(0) });
+            let spend = failure.is_unsent().then_some(Spend::NOTHING);
             (
                 Outcome { spend: permit.operation.price.and(spend), ..Outcome::default() },
                 Err(failure),

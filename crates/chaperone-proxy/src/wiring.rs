@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use chaperone_call::Refusal;
 use chaperone_engine::Engine;
 use chaperone_policy::{Config, Problems, Target, Upstream};
 use tokio_rustls::TlsAcceptor;
@@ -43,4 +44,8 @@ impl Wiring {
     pub(crate) fn link(&self, upstream: &Upstream) -> Option<&Arc<Link>> {
         self.links.get(&upstream.name)
     }
+}
+
+pub(crate) fn no_upstream() -> Refusal {
+    Refusal::undescribed("no operation describes this path: it is under no upstream's prefix")
 }

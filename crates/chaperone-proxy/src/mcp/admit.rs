@@ -20,8 +20,8 @@ use super::server::Server;
 use super::stop::Stop;
 use super::visit::Visit;
 use crate::backend::Affinity;
-use crate::dispatch::no_upstream;
 use crate::exchange::Exchange;
+use crate::wiring::no_upstream;
 
 #[derive(Default)]
 pub(super) struct Admitted {

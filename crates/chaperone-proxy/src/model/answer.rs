@@ -13,7 +13,7 @@ use http::header::CONTENT_ENCODING;
 use http::response::Parts;
 
 use super::request::Plan;
-use super::{NOTHING, stream};
+use super::stream;
 use crate::backend::Answer;
 use crate::exchange::{Exchange, Gathered};
 use crate::failure::Failure;
@@ -72,7 +72,7 @@ impl<'a> Allowed<'a> {
     ) -> (Option<Spend>, Ending) {
         let body = self.checked_body(exchange, answer, &mut head, meter).await;
         let spend = match &body {
-            _ if !head.status.is_success() => Some(NOTHING),
+            _ if !head.status.is_success() => Some(Spend::NOTHING),
             Ok(_) => self.used(meter),
             Err(_) => self.abandoned(meter),
         };
