@@ -1,10 +1,10 @@
 """Redis in its three forms, on real servers that want TLS, a client certificate and a password."""
 
-import socket
 import subprocess
 
 from tests.harness import Redis, wait_until
 from tests.harness.certificates import Authority
+from tests.harness.wire import free_port
 
 ROOT_PASSWORD = "root-secret"
 PASSWORD = "s3cret/with:odd@signs"
@@ -16,11 +16,6 @@ RIGHTS = (
 TLS = "tls: {ca_file: ca.pem, cert: cert.pem, key: key.pem}"
 LOGIN = f'username: chaperone, password: "{PASSWORD}", {TLS}'
 SLOTS = 16_384
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 class Guarded(Redis):

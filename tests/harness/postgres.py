@@ -5,13 +5,13 @@ import os
 import pwd
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
 
 from tests.harness.certificates import Authority
 from tests.harness.waiting import wait_until
+from tests.harness.wire import free_port
 
 PASSWORD = "p@ss word/of-postgres"
 # Debian keeps the server's programs off the PATH.
@@ -83,8 +83,7 @@ class Postgres:
         return done.stdout
 
     def _start_on_a_free_port(self):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         return self.start()
 
 

@@ -1,10 +1,10 @@
 """A real redis-server of the test's own."""
 
 import signal
-import socket
 import subprocess
 
 from tests.harness.waiting import wait_until
+from tests.harness.wire import free_port
 
 
 class Redis:
@@ -45,6 +45,5 @@ class Redis:
         return subprocess.run(command, capture_output=True, check=True).stdout
 
     def _start_on_a_free_port(self):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         return self.start()

@@ -126,3 +126,9 @@ class Connection:
         if len(data) < size:
             raise EOFError
         return data
+
+
+def free_port():
+    """For a server that cannot be given port 0. Another process may take it first."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]

@@ -50,7 +50,7 @@ class Span:
     attributes: dict
 
 
-def _values(attributes):
+def values_of(attributes):
     return {a.key: getattr(a.value, a.value.WhichOneof("value")) for a in attributes}
 
 
@@ -64,7 +64,7 @@ class Collector:
     def take(self, request):
         assert request.header("content-type") == "application/x-protobuf"
         [batch] = ExportTraceServiceRequest.FromString(request.body).resource_spans
-        self.resource = _values(batch.resource.attributes)
+        self.resource = values_of(batch.resource.attributes)
         self.spans += [
             Span(
                 span.name,
@@ -75,7 +75,7 @@ class Collector:
                 span.start_time_unix_nano,
                 span.end_time_unix_nano,
                 span.status.code == trace_pb2.Status.STATUS_CODE_ERROR,
-                _values(span.attributes),
+                values_of(span.attributes),
             )
             for scope in batch.scope_spans
             for span in scope.spans

@@ -9,12 +9,9 @@ from botocore.credentials import Credentials
 from opentelemetry.proto.collector.logs.v1 import logs_service_pb2 as logs
 
 from tests.harness import Reply
+from tests.monitoring.receivers import values_of
 
 ACCESS_KEY, SECRET_KEY, REGION = "the-access-key", "the/secret+key", "eu-west-1"
-
-
-def _values(attributes):
-    return {a.key: getattr(a.value, a.value.WhichOneof("value")) for a in attributes}
 
 
 class Siem:
@@ -32,7 +29,7 @@ class Siem:
         [scope] = batch.scope_logs
         if self.is_down or len(scope.log_records) > self.most:
             return Reply(503 if self.is_down else 413)
-        self.resource = _values(batch.resource.attributes)
+        self.resource = values_of(batch.resource.attributes)
         self.taken += scope.log_records
         return self.answers.pop(0) if self.answers else Reply()
 
@@ -44,7 +41,7 @@ class Siem:
         return [json.loads(taken.body.string_value) for taken in self.taken]
 
     def attributes(self):
-        return [_values(taken.attributes) for taken in self.taken]
+        return [values_of(taken.attributes) for taken in self.taken]
 
 
 class Bucket:
