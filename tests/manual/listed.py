@@ -5,6 +5,7 @@ from tests.manual.pages import Clue
 # Each with the test that runs it.
 ELSEWHERE = {
     Clue("checking.md", "cases:"): "tests/authoring/test_cases.py",
+    Clue("runbooks.md", ""): "tests/deploy/test_runbooks.py",
     Clue("tutorial.md", ""): "tests/test_tutorial.py",
 }
 
@@ -15,6 +16,7 @@ NOT_RUN = {
     Clue(
         "admin-api.md", "new WebSocket"
     ): "a line for a browser; the dashboard's tests do the same",
+    Clue("deploy.md", ""): "installs on the machine, or needs Docker, a cluster or AWS",
     Clue("detectors.md", "cargo bench"): PUBLIC_DATA,
     Clue("faults.md", "benches/run"): BENCHMARK,
     Clue("faults.md", "tests/kills"): "1,000 kills; tests/faults/test_kills.py makes a few",
