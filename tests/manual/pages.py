@@ -43,11 +43,13 @@ class Clue:
     """Finds a page's examples by some of their words, so that the page can change around them."""
 
     page: str
-    words: str
+    words: str = ""
+    language: str | None = None
 
     @property
     def examples(self):
-        return [each for each in EXAMPLES if each.page == self.page and self.words in each.text]
+        found = [each for each in EXAMPLES if each.page == self.page and self.words in each.text]
+        return [each for each in found if self.language in (None, each.language)]
 
     @property
     def text(self):

@@ -87,6 +87,16 @@ def test_a_tidy_policy_passes_strict_checks_and_its_cases(chaperone, example):
     assert "1 passed" in reader.run(example)
 
 
+@runs("checking.md", example="Posture score")
+def test_check_warns_and_scores_as_its_page_shows(chaperone, example):
+    refund = "{match: POST /refunds, guards: {amount: {max: 500}}}"
+    policy = f"""
+    operations: {{api.read: {{match: GET /a}}, api.refund: {refund}}}
+    agents: {{bot: {{allow: [api.read, api.refund]}}}}
+    """
+    assert unlike(example, chaperone(policy, start=False).cli("check").output) == []
+
+
 @runs("requests.md", example="/gateway/secure")
 def test_a_call_is_judged_and_not_sent(at_sample, backend, example):
     assert '"blocked_by":"parameter_guards"' in at_sample().run(example)
