@@ -10,7 +10,7 @@ import textwrap
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.harness import BINARY, allowed, key_of, refused
+from tests.harness import BINARY, Reply, allowed, key_of, refused
 from tests.harness.waiting import PATIENCE
 from tests.operators import shop
 from tests.operators.shop import PAYMENT, PLANTED, hold_a_payment, read
@@ -19,28 +19,34 @@ VIEWS = ["Overview", "Events", "Sessions", "Approvals", "Agents", "Policy", "Pla
 expect.set_options(timeout=PATIENCE * 1000)
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        yield browser
+        browser.close()
+
+
 @pytest.fixture
-def page(tmp_path_factory):
+def page(browser, tmp_path_factory):
     # The workers of one run take turns, as a browser wants a core to itself.
     with (tmp_path_factory.getbasetemp().parent / "browser.lock").open("w") as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-            page = browser.new_page()
-            page.problems, page.addresses = [], []
-            page.on("console", lambda message: page.problems.append(message.text))
-            page.on("pageerror", lambda error: page.problems.append(str(error)))
-            page.on("request", lambda request: page.addresses.append(request.url))
-            page.on("websocket", lambda socket: page.addresses.append(socket.url))
-            yield page
-            problems, addresses = list(page.problems), list(page.addresses)
-            browser.close()
+        page = browser.new_page(reduced_motion="reduce")
+        page.problems, page.addresses = [], []
+        page.on("console", lambda message: page.problems.append(message.text))
+        page.on("pageerror", lambda error: page.problems.append(str(error)))
+        page.on("request", lambda request: page.addresses.append(request.url))
+        page.on("websocket", lambda socket: page.addresses.append(socket.url))
+        yield page
+        problems, addresses = list(page.problems), list(page.addresses)
+        page.close()
     assert problems == []
     assert len({address.split("/")[2] for address in addresses}) == 1
 
 
-def sign_in(page, proxy, operator="ada", view=""):
-    page.goto(f"{proxy.admin_url}/#/{view}")
+def sign_in(page, proxy, operator="ada", view="", prefix=""):
+    page.goto(f"{proxy.admin_url}{prefix}/#/{view}")
     page.get_by_label("token").fill(key_of(operator))
     page.keyboard.press("Enter")
     expect(page.locator(".status")).to_have_text("Live")
@@ -206,9 +212,12 @@ def test_the_playground_judges_a_call_and_the_policy_shows_a_failed_reload(proxy
     expect(page.get_by_text("No reference agent is running")).to_be_visible()
     expect_failed_request(page, 404)
     proxy.write_policy("agents: {bot: {rate: often}}")
+    assert proxy.admin("POST", "/admin/reload").status_code == 400
     visit(page, "Policy")
     expect(page.locator(".notice.refused")).to_contain_text("policy.yaml:1")
-    expect(page.locator(".listing")).to_contain_text("api.export")
+    page.locator("summary", has_text="warnings").click()
+    page.get_by_role("listitem").filter(has_text="intern has no owner").get_by_role("link").click()
+    expect(page.locator(".listing .marked")).to_contain_text("intern:")
 
 
 def test_every_view_fits_a_phone_and_the_theme_switches(proxy, page):
@@ -260,6 +269,23 @@ def test_a_fleet_shows_its_nodes_and_their_events_and_one_node_shows_none(page, 
     expect(page.locator(".row.event")).to_have_count(0)
 
 
+def test_a_tenants_dashboard_names_it_and_warns_of_its_failing_sink(chaperone, backend, page):
+    backend.on("/v1/logs", Reply(status=503))
+    config = """
+    tenant_of: ../proxy.yaml
+    policies: policy.yaml
+    admin: {token: "${OLGA_KEY}"}
+    sinks: {folder: archive, otlp: {endpoint: "${BACKEND}"}}
+    """
+    files = {"acme/proxy.yaml": textwrap.dedent(config), "acme/policy.yaml": "agents: {}"}
+    proxy = chaperone(shop.POLICY, "tenants: {acme: acme/proxy.yaml}", files=files)
+    sign_in(page, proxy, "olga", prefix="/tenants/acme")
+    expect(page).to_have_title("acme · Chaperone")
+    expect(page.locator(":focus")).to_have_count(0)
+    expect(page.locator(".notice.refused")).to_contain_text("not reaching OTLP")
+    expect(page.locator(".row.sink .badge")).to_have_text(["Failing", "Working"])
+
+
 def test_shadow_mode_a_candidate_and_the_history_show_and_a_rollback_works(chaperone, page):
     policy = """
     operations: {api.refund: {match: POST /refunds, guards: {amount: {max: 100}}}}
@@ -271,6 +297,7 @@ def test_shadow_mode_a_candidate_and_the_history_show_and_a_rollback_works(chape
     config = "candidate: next.yaml\nadmin: {listen: '127.0.0.1:0', token: '${ADA_KEY}'}"
     proxy = chaperone(policy, config, files={"next.yaml": textwrap.dedent(policy)})
     proxy.write_policy(policy + "    shadow: true\n")
+    allowed(shop.ask(proxy, "ada", "POST", "/admin/reload"))
     sign_in(page, proxy)
     banner = page.get_by_role("link", name="Shadow mode is on for bot")
     expect(banner).to_be_visible()

@@ -87,5 +87,6 @@ function line({ tone, values }, skipped, y) {
   if (!points.length) return svg("g");
   const d = `M${points.join("L")}h0`;
   const area = `${d}V${HEIGHT}H${points[0][0]}z`;
-  return svg("g", tone, svg("path", { class: "area", d: area }), svg("path", { class: "line", d }));
+  const stroke = svg("path", { class: points.length > 1 ? "line" : "line lone", d });
+  return svg("g", tone, svg("path", { class: "area", d: area }), stroke);
 }

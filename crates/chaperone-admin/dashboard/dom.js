@@ -83,7 +83,8 @@ export function fill(parent, ...children) {
   const focused = document.activeElement;
   const wanted = focused && focused !== parent && parent.contains(focused) ? key(focused) : null;
   parent.replaceChildren(nodes(children));
-  if (wanted === null) return;
+  // A field has no text, and must not hand the focus to a button that has only an icon.
+  if (!wanted) return;
   const same = [...parent.querySelectorAll("a, button")].find((own) => key(own) === wanted);
   if (same instanceof HTMLElement) same.focus({ preventScroll: true });
 }

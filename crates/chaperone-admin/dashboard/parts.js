@@ -21,6 +21,12 @@ export function card(name, ...content) {
   return h("section", "card", h("h2", {}, name), ...content);
 }
 
+/** @type {(name: string, figure: string, ...details: Child[]) => HTMLElement} */
+export function tile(name, figure, ...details) {
+  return h("div", "card tile", h("h2", {}, name), h("b", {}, figure),
+    h("small", "muted", details.map((detail) => h("span", {}, detail))));
+}
+
 /** @type {(picture: Icon, name: string, ...help: Child[]) => HTMLElement} */
 export function empty(picture, name, ...help) {
   return h("div", "empty", icon(picture), h("strong", {}, name), h("p", {}, ...help));

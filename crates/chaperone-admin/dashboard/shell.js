@@ -7,7 +7,7 @@ import { signOut } from "./api.js";
 import { fill, h, route } from "./dom.js";
 import { title } from "./format.js";
 import { icon } from "./icons.js";
-import { button } from "./parts.js";
+import { button, code } from "./parts.js";
 
 const THEME = "chaperone.theme";
 
@@ -42,10 +42,10 @@ export function shell(operator) {
     button("skip", "Skip to the content", () => main.focus()),
     h("aside", {},
       h("div", "brand", h("img", { src: "dashboard/icon.svg", alt: "" }), "Chaperone", status),
+      operator.tenant && h("div", "tenant", h("small", "muted", "Tenant"), code(operator.tenant)),
       h("nav", { "aria-label": "Views" }, links),
       h("div", "operator",
-        h("div", {}, h("strong", {}, operator.name),
-          h("small", "muted", [title(operator.role), operator.tenant].filter(Boolean).join(" · "))),
+        h("div", {}, h("strong", {}, operator.name), h("small", "muted", title(operator.role))),
         tool("theme", "Switch between light and dark", switchTheme),
         tool("leave", "Sign out", signOut))),
     main,
@@ -65,7 +65,8 @@ export function shell(operator) {
     showCounts(pending, reloadFailed) {
       counts.approvals.textContent = pending > 99 ? "99+" : `${pending || ""}`;
       counts.policy.textContent = reloadFailed ? "!" : "";
-      document.title = pending ? `(${pending}) Chaperone` : "Chaperone";
+      const name = operator.tenant ? `${operator.tenant} · Chaperone` : "Chaperone";
+      document.title = pending ? `(${pending}) ${name}` : name;
     },
   };
 }

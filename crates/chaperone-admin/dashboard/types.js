@@ -156,6 +156,13 @@
  * @property {string[]} warnings
  * @property {Reload | null} last_reload
  *
+ * @typedef {object} Sink
+ * @property {string} sink
+ * @property {number} lag
+ * @property {number} lost
+ * @property {string | null} error
+ * @property {string | null} delivered_at
+ *
  * @typedef {{agents: string[], operations: string[], let_through: number}} Shadow
  *
  * @typedef {object} PolicyVersion

@@ -22,7 +22,7 @@ const FILES: &[(&str, &str)] = embedded! {
     "views/agents.js" "views/approvals.js" "views/chat.js" "views/event.js" "views/events.js"
     "views/overview.js" "views/paths.js" "views/playground.js" "views/policy.js"
     "views/nodes.js" "views/sessions.js" "views/timeline.js"
-    "views/candidate.js" "views/versions.js"
+    "views/candidate.js" "views/sinks.js" "views/versions.js"
 };
 
 pub(crate) async fn file(uri: Uri) -> Response {

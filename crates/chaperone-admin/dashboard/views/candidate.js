@@ -6,7 +6,7 @@ import { get } from "../api.js";
 import { h, redraw, route } from "../dom.js";
 import { count, time, whole } from "../format.js";
 import { icon } from "../icons.js";
-import { code, empty, facts, notice } from "../parts.js";
+import { code, empty, notice, tile } from "../parts.js";
 import { outcomeBadge } from "../verdict.js";
 
 /** @param {HTMLElement} place */
@@ -25,17 +25,19 @@ function compared({ candidate_version, errors, since, calls, stricter, looser, l
       h("ul", "mono", errors.map((error) => h("li", {}, error))));
   }
   return [
-    h("div", "card", facts({
-      Candidate: candidate_version,
-      Since: since && time(since),
-      Calls: whole(calls),
-      Stricter: whole(stricter),
-      Looser: whole(looser),
-      "Copies lost": lost > 0 && whole(lost),
-    })),
-    h("div", "card flush", changes.length
-      ? h("div", "rows", changes.map(row))
-      : empty("check", "No verdict differs", "Each call so far would have ended the same way.")),
+    h("p", "muted", "The candidate ", code(candidate_version), " judges a copy of each call, and ",
+      "decides nothing."),
+    h("div", "tiles",
+      tile("Calls compared", whole(calls), since && ["Since ", time(since)]),
+      tile("Stricter", whole(stricter), "It would stop more"),
+      tile("Looser", whole(looser), "It would stop less"),
+      tile("Not compared", whole(lost), "Copies that were lost")),
+    changes.length
+      ? h("section", {}, h("h3", {}, "What would change"),
+        h("div", "card flush rows", changes.map(row)))
+      : h("div", "card", calls
+        ? empty("check", "No verdict differs", "Each call so far would have ended the same way.")
+        : empty("events", "No calls yet", "Verdicts that differ show here as calls come in.")),
   ];
 }
 

@@ -15,11 +15,18 @@ export async function fleet() {
   return nodes.length > 1 ? nodes : [];
 }
 
+/** @param {FleetNode[]} nodes */
+export function nodesWarning(nodes) {
+  const running = nodes.filter(({ status }) => status === "running");
+  const policies = new Set(running.map((node) => node.policy_version)).size;
+  return policies > 1 && notice("held",
+    h("strong", {}, `The running nodes have ${policies} different policies.`),
+    " A call's verdict may depend on the node that it reaches.");
+}
+
 /** @param {FleetNode[]} nodes The one that serves this page comes first. */
 export function nodesPanel(nodes) {
   if (!nodes.length) return null;
-  const running = nodes.filter(({ status }) => status === "running");
-  const policies = new Set(running.map((node) => node.policy_version)).size;
   /** @type {(node: FleetNode, place: number) => HTMLElement} */
   const row = (node, place) => h("div", "row node",
     h("span", "who", node.node, place === 0 && h("small", "muted", " this node")),
@@ -29,8 +36,5 @@ export function nodesPanel(nodes) {
     h("span", "detail", `Version ${node.version} · ${count(node.total_requests, "call")} · `,
       node.status === "running" ? "since " : "seen ",
       time(node.status === "running" ? node.started_at : node.seen_at)));
-  return [
-    policies > 1 && notice("held", `The running nodes have ${policies} different policies.`),
-    h("section", "card flush nodes", h("h2", {}, "Nodes"), nodes.map(row)),
-  ];
+  return h("section", "card flush fleet", h("h2", {}, "Nodes"), nodes.map(row));
 }

@@ -6,8 +6,9 @@ import { chart } from "../charts.js";
 import { h, redraw, route } from "../dom.js";
 import { count, dollars, duration, short, time, title, whole } from "../format.js";
 import { icon } from "../icons.js";
-import { badge, budgetMeter, card, code, empty, heading, meter, tabs } from "../parts.js";
-import { fleet, nodesPanel } from "./nodes.js";
+import { badge, budgetMeter, card, code, empty, heading, meter, tabs, tile } from "../parts.js";
+import { fleet, nodesPanel, nodesWarning } from "./nodes.js";
+import { sinksPanel, sinksWarning } from "./sinks.js";
 
 /** In seconds. @type {Record<string, number>} */
 const RANGES = { "1m": 60, "5m": 300, "15m": 900, "1h": 3600, "24h": 86_400 };
@@ -19,15 +20,16 @@ export async function overview(page) {
   const range = asked ?? ((await get("health")).uptime_seconds < 150 ? "1m" : "5m");
   const ranges = tabs("Period", Object.keys(RANGES).map((name) =>
     [name, route("overview", { range: name }), name === range]));
-  const [waiting, traffic, nodes] = [h("div"), h("div", "stack"), h("div", "stack")];
+  const [waiting, drift, outage, traffic] = [h("div"), h("div"), h("div"), h("div", "stack")];
+  const [nodes, copies] = [h("div"), h("div")];
   const [controls, refused, spend, anomalies] = [h("div"), h("div"), h("div"), h("div")];
   page.root.append(
     heading("Overview", "What the agents are doing", ranges),
-    waiting,
+    waiting, drift, outage,
     traffic,
-    nodes,
     h("div", "pairs", card("Refusals by control", controls), card("Most refused agents", refused),
-      card("Spend against budgets", spend), card("Anomalies and alerts", anomalies)));
+      card("Spend against budgets", spend), card("Anomalies and alerts", anomalies)),
+    nodes, copies);
 
   page.every(2000, async () => {
     /** @type {Overview} */
@@ -39,16 +41,19 @@ export async function overview(page) {
     redraw(controls, byControl, () => ranking(byControl, "blocked_by", title));
     redraw(refused, byAgent, () => ranking(byAgent, "agent_id", String));
     const all = await fleet();
-    nodes.hidden = !all.length;
+    redraw(drift, all, () => nodesWarning(all));
     redraw(nodes, all, () => nodesPanel(all));
   });
   page.every(5000, async () => {
     const since = new Date(Date.now() - 1000 * RANGES[range]).toISOString();
-    const [{ agents }, found, { total }] = await Promise.all([
+    const [{ agents }, found, { total }, { sinks }] = await Promise.all([
       get("admin/agents"),
       get("admin/history", { kind: "alert", since, limit: MAX_ROWS }),
       get("admin/approvals", { status: "pending", limit: 1 }),
+      get("admin/sinks"),
     ]);
+    redraw(outage, sinks, () => sinksWarning(sinks));
+    redraw(copies, sinks, () => sinksPanel(sinks));
     redraw(waiting, total, () => total > 0 && h("a", { class: "notice held", href: "#/approvals" },
       icon("pause"), h("strong", {}, `${count(total, "call")} waiting for a person`),
       h("span", "more", "Review", icon("arrow"))));
@@ -61,9 +66,6 @@ export async function overview(page) {
 /** @param {Overview} now */
 function figures({ total }) {
   const { allowed, blocked, block_rate, calls_per_second, decision_us, call_us } = total;
-  /** @type {(name: string, figure: string, ...details: string[]) => HTMLElement} */
-  const tile = (name, figure, ...details) => h("div", "card tile", h("h2", {}, name),
-    h("b", {}, figure), h("small", "muted", details.map((detail) => h("span", {}, detail))));
   /** @type {(name: string, times: Percentiles | null) => HTMLElement} */
   const timing = (name, times) => times
     ? tile(name, duration(times.p50), `p95 ${duration(times.p95)}`, `p99 ${duration(times.p99)}`)

@@ -39,7 +39,9 @@ export function policy(page) {
       last?.restart_needed.length ? notice("held",
         `These changes wait for a restart: ${last.restart_needed.join(", ")}`) : null,
       !shown && warnings.length > 0 && notice("held",
-        h("strong", {}, count(warnings.length, "warning")), lines(warnings)),
+        h("details", { open: page.query.has("warnings") },
+          h("summary", {}, count(warnings.length, "warning")),
+          h("ul", {}, warnings.map(warning)))),
     ]);
     if (shown === "history") return drawVersions(files, page);
     if (shown === "candidate") return drawCandidate(files);
@@ -51,6 +53,15 @@ export function policy(page) {
 /** @param {string[]} texts */
 function lines(texts) {
   return h("ul", "mono", texts.map((text) => h("li", {}, text)));
+}
+
+/** With a link to the line that it begins with. @param {string} text */
+function warning(text) {
+  const [, file, line, rest = text] = text.match(/^(.+?):(\d+): (.*)/s) ?? [];
+  const href = route("policy", { file, line, warnings: "open" });
+  return h("li", {},
+    file && [h("a", { class: "mono", href }, `${file}:${line}`), " "],
+    rest.split("`").map((part, at) => (at % 2 ? code(part) : part)));
 }
 
 /**

@@ -8,6 +8,7 @@ import { count, time } from "../format.js";
 import { badge, button, code, confirm, dialog, listing, toast } from "../parts.js";
 
 const VERSIONS = "admin/policy/versions";
+const CAUSES = new Map([["start", "At the start"], ["file change", "A file changed"]]);
 
 /** @type {(place: HTMLElement, page: Page) => Promise<void>} */
 export async function drawVersions(place, page) {
@@ -21,17 +22,19 @@ export async function drawVersions(place, page) {
 
 /** @type {(version: PolicyVersion, inForce: string, page: Page) => HTMLElement} */
 function row({ policy_version: id, since, by, operations, agents }, inForce, page) {
+  const cause = CAUSES.get(by) ?? `By ${by}`;
+  const about = [cause, count(operations, "operation"), count(agents, "agent")];
   return h("div", "row version",
     code(id),
     time(since),
-    h("span", "detail", [by, count(operations, "operation"), count(agents, "agent")].join(" · ")),
+    h("span", "detail", about.join(" · ")),
     h("div", "actions",
       id === inForce && badge("allowed", "In force"),
-      button("", "Show", () => show(id), `show ${id}`),
       id !== inForce && [
         button("", "Compare", () => compare(id, inForce), `compare ${id}`),
         page.may("admin") && button("", "Roll back", () => rollBack(id), `roll back ${id}`),
-      ]));
+      ],
+      button("", "Show", () => show(id), `show ${id}`)));
 }
 
 /** @param {string} id */
