@@ -27,6 +27,7 @@ def sign_in(proxy, operator):
 def test_each_route_takes_the_role_that_its_description_gives(proxy):
     open_to_a_viewer = set()
     for path, methods in read(proxy, "/admin/openapi.json")["paths"].items():
+        methods.pop("parameters", None)
         for method, operation in methods.items():
             needed = operation.get("x-role", "viewer")
             for operator, role in [("vera", "viewer"), ("april", "approver"), ("ada", "admin")]:
@@ -47,7 +48,8 @@ def test_the_description_is_openapi_and_the_answers_fit_it(proxy):
     for path in ["/stats", "/events", "/admin/overview", "/admin/history", "/admin/timeline", *ids]:
         query = {"agent_id": "bot", "session": "inbox"} if path == "/admin/timeline" else {}
         fits(description, path, read(proxy, path.replace("{id}", ids.get(path, "")), **query))
-    for name in ["sessions", "policy", "agents", "users", "keys", "approvals", "me"]:
+    names = "sessions policy agents users keys approvals me nodes sinks upstreams"
+    for name in [*names.split(), "policy/versions", "policy/candidate", "policy/shadow"]:
         fits(description, f"/admin/{name}", read(proxy, f"/admin/{name}"))
 
 
