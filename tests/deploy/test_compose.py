@@ -125,6 +125,11 @@ def test_the_agents_profile_refuses_what_the_agent_never_needs(attempt, tmp_path
     subprocess.run(script, cwd=tmp_path, check=True)
 
 
+def test_names_are_still_resolved_under_the_agents_profile():
+    lookup = [sys.executable, "-c", "import socket; socket.getaddrinfo('localhost', 8002)"]
+    assert subprocess.run([*CONFINED, FOLDER / "agent-seccomp.json", *lookup]).returncode == 0
+
+
 def test_both_agents_work_through_the_proxy_each_within_its_own_grants(stack, host, backend):
     backend.on("/v1/chat/completions", obedient_model)
     stack.up("redis", "proxy", *AGENTS)
