@@ -12,6 +12,7 @@ def test_after_a_flush_sessions_are_exposed_and_what_forbids_is_put_back(chapero
     second = chaperone(POLICY)
     allowed(first.get("/inbox", session="s"))
     allowed(first.admin("POST", "/admin/agents/payer/freeze"))
+    erased = allowed(first.admin("POST", "/admin/erase", json={"user": "ann"})).json()
     key = first.admin("POST", "/admin/agents/bot/keys").json()["key"]
     until_status(200, lambda: second.get("/ping", key=key))
 
@@ -27,6 +28,7 @@ def test_after_a_flush_sessions_are_exposed_and_what_forbids_is_put_back(chapero
     for node in (first, second, newcomer):
         refused(node.get("/search", agent="payer"), 403, "agent_identity", "frozen")
         until_status(401, lambda node=node: node.get("/ping", key=key))
+    assert erased["user_digest"].encode() in redis.cli("HKEYS", "chaperone:1:{roster:all}:entries")
 
 
 def test_a_node_that_restarts_with_an_emptied_redis_knows_by_its_data_dir(chaperone, redis):
@@ -66,6 +68,20 @@ def test_a_restart_that_keeps_the_data_is_no_loss(nodes, redis):
     refused(mail(nodes[1]), 403, "taint_tracking")
     allowed(mail(nodes[1], "another"))
     assert not any("redis_data_lost" in node.log or "redis_evicts" in node.log for node in nodes)
+
+
+def test_data_of_a_newer_format_is_refused_and_left_alone(chaperone, redis):
+    node, roster = chaperone(POLICY), "chaperone:1:{roster:all}:entries"
+    assert redis.cli("HGET", roster, "format") == b"1\n"
+    redis.cli("HSET", roster, "format", "2")
+    before = redis.cli("HGETALL", roster)
+    until_status(503, lambda: node.get("/ping"))
+    assert node.admin("POST", "/admin/freeze").status_code == 503
+    cause = "has format 2, and this build reads up to 1: upgrade Chaperone"
+    wait_until(lambda: cause in node.log)
+    done = chaperone(POLICY, start=False).cli("run")
+    assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
+    assert redis.cli("HGETALL", roster) == before
 
 
 @pytest.mark.parametrize("policy", ["allkeys-lru", "volatile-ttl"])

@@ -23,8 +23,8 @@ pub(crate) use self::script::{Invocation, Script};
 use self::server::{Failure, describe};
 use crate::{Dangers, StoreError};
 
-/// The number is the version of every format kept in Redis.
-const PREFIX: &str = "chaperone:1";
+/// The version of all that is kept in Redis. `roster.lua` refuses a newer one.
+const FORMAT: u32 = 1;
 
 /// Leaves time to send the refusal within a second.
 const MAX_WAIT: Duration = Duration::from_millis(800);
@@ -57,7 +57,7 @@ impl Link {
     ) -> Result<Self, StoreError> {
         let tenant = address.tenant.as_ref().map(|name| format!("{name}/")).unwrap_or_default();
         let routes = Routes::new(address, dangers)?;
-        Ok(Self { prefix: format!("{PREFIX}:{{{tenant}"), routes, clock })
+        Ok(Self { prefix: format!("chaperone:{FORMAT}:{{{tenant}"), routes, clock })
     }
 
     /// A key under the hash tag of `name`, so that one script can use it with that name's other keys.

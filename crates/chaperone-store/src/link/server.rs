@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
 
-use super::{MAX_WAIT, in_time, no_answer};
+use super::{FORMAT, MAX_WAIT, in_time, no_answer};
 use crate::{Dangers, StoreError};
 
 const CONNECT_WAIT: Duration = Duration::from_secs(2);
@@ -198,6 +198,10 @@ pub(super) fn describe(error: &RedisError) -> StoreError {
             refuses("the user name or the password is wrong")
         }
         Some("READONLY") => StoreError::Redis("it is a replica".into()),
+        Some("NEWERFORMAT") => {
+            let found = error.detail().and_then(|format| format.parse().ok()).unwrap_or(u32::MAX);
+            StoreError::NewerFormat { what: "the data in Redis", found, known: FORMAT }
+        }
         Some("NOPERM") => refuses("its ACL denies this user a command or a key"),
         _ if error.is_io_error() => match error.to_string() {
             // The library keeps no more of a TLS error than its words.

@@ -7,7 +7,8 @@ use chaperone_call::Timestamp;
 
 use super::Write;
 use super::entries::{
-    Entry, Freeze, IssuedKey, Lockout, Loss, Revocation, SigningKey, ToolPin, User, Witnessed,
+    Entry, Erasure, Freeze, IssuedKey, Lockout, Loss, Revocation, SigningKey, ToolPin, User,
+    Witnessed,
 };
 use super::snapshot::Roster;
 
@@ -34,6 +35,7 @@ impl Mending<'_> {
         writes.extend(self.missing::<Revocation>());
         writes.extend(self.missing::<Lockout>());
         writes.extend(self.missing::<ToolPin>());
+        writes.extend(self.missing::<Erasure>());
         writes.extend(self.missing::<Witnessed>());
         writes
     }

@@ -4,6 +4,11 @@
 -- `changed` lists the fields of the latest changes, newest first.
 local entries, by_expiry, changed = next_key(), next_key(), next_key()
 
+-- The version of all that is kept in Redis. A build that raises it says so in this very place.
+local FORMAT = 1
+local format = tonumber(redis.call('HGET', entries, 'format')) or FORMAT
+if format > FORMAT then return redis.error_reply('NEWERFORMAT ' .. format) end
+
 local DAY = 86400000
 local LIFE = 400 * DAY
 local REMEMBERED, SWEPT = 1000, 100
@@ -72,7 +77,9 @@ function commands.changes()
   end
   local head = redis.call('HMGET', entries, 'founded', 'founded-at', 'generation', 'beat', 'beat-at')
   local founded, founded_at = head[1] or whole(real_micros), head[2] or whole(now)
-  if not head[1] then redis.call('HSET', entries, 'founded', founded, 'founded-at', founded_at) end
+  if not head[1] then
+    redis.call('HSET', entries, 'format', FORMAT, 'founded', founded, 'founded-at', founded_at)
+  end
   local generation = tonumber(head[3] or 0)
   local beat = beat_on(tonumber(head[4] or 0), tonumber(head[5] or 0), held < 0)
 
