@@ -330,6 +330,7 @@ paths:
                   through: *time
                   sessions: *count
                   approvals: *count
+                  recorded_calls: *count
                   postgres_rows: *maybeCount
                   postgres_error: {type: [string, "null"]}
   /admin/events/{id}:

@@ -19,6 +19,7 @@ class Siem:
 
     def __init__(self, server):
         self.taken, self.answers, self.is_down, self.most = [], [], False, 10_000
+        self.before_answering = lambda: None
         self.sink = f'otlp: {{endpoint: "{server.url}", headers: {{X-Key: of-the-siem}}}}'
         server.on("/v1/logs", self._take)
 
@@ -31,6 +32,7 @@ class Siem:
             return Reply(503 if self.is_down else 413)
         self.resource = values_of(batch.resource.attributes)
         self.taken += scope.log_records
+        self.before_answering()
         return self.answers.pop(0) if self.answers else Reply()
 
     def reject_one(self):

@@ -8,7 +8,8 @@ import tarfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.harness import allowed, refused, wait_until
+from tests.harness import BINARY, allowed, refused, wait_until
+from tests.rollout.traffic import as_json, wait_for_recorded
 from tests.sinks.shop import (
     FIXTURES,
     IBAN,
@@ -73,7 +74,7 @@ def test_a_backup_made_under_load_restores_everything(chaperone, backend, tmp_pa
     assert new.post("/exports").status_code == 429
     assert new.post("/tenants/acme/exports", agent="acme").status_code == 429
     allowed(new.post("/payments", json={"iban": IBAN}, session="s1"))
-    refused(new.post("/payments", json={"iban": IBAN}, session="s2"), 403, "taint_tracking")
+    refused(new.post("/payments", json={"iban": "another"}, session="s1"), 403, "taint_tracking")
     admin(new, "POST", f"/admin/approvals/{approval}/approve")
     allowed(new.post("/refunds", json={"amount": 5000}))
     assert "is whole" in run(new, "audit", "verify")
@@ -81,6 +82,27 @@ def test_a_backup_made_under_load_restores_everything(chaperone, backend, tmp_pa
     run(proxy, "backup", "--without-vault-key", tmp_path / "c")
     with tarfile.open(tmp_path / "c") as tar:
         assert {"data/vault.key", "data/audit.key"} & set(tar.getnames()) == {"data/audit.key"}
+
+
+def test_a_backup_has_the_recording_and_old_policies_and_a_tenant_of_any_name(chaperone, tmp_path):
+    config = "tenants: {lock: acme/proxy.yaml}\nrecording: true\ncandidate: next.yaml"
+    files, file = tenant_files() | {"next.yaml": POLICY}, tmp_path / "backup.tar"
+    proxy = chaperone(POLICY, config, files=files)
+    allowed(proxy.post("/tenants/lock/exports", agent="acme"))
+    proxy.write_policy(POLICY.replace("POST /notes", "POST /memos"))
+    proxy.reload()
+    allowed(proxy.post("/memos"))
+    wait_for_recorded(proxy, 1)
+    wait_until(lambda: list(proxy.data.glob("candidate/*/store")), "the candidate's store")
+    run(proxy, "backup", file)
+
+    new = chaperone("", config, files=files, start=False)
+    run(new, "restore", file)
+    assert not (new.data / "candidate").exists()
+    run(new, "policy", "rollback")
+    assert as_json(new, "replay", code=3)["stricter"] == 1
+    call(new.start(), 1)
+    assert new.post("/tenants/lock/exports", agent="acme").status_code == 429
 
 
 def test_the_roster_returns_to_an_empty_redis_and_not_to_a_live_one(chaperone, redis, tmp_path):
@@ -139,7 +161,7 @@ def test_a_damaged_or_hostile_backup_leaves_nothing_behind(chaperone, tmp_path):
     for content, cause in [
         (b"", "not a backup"),
         (whole[: len(whole) // 2], "cut short"),
-        (whole.replace(b'"api.ticket"', b'"api.tickle"', 1), "not what the manifest says"),
+        (whole.replace(b'"api.note"', b'"api.nose"', 1), "not what the manifest says"),
         (crafted("data/a", b"2\n"), "upgrade Chaperone"),
         (crafted("data/../../escaped"), "no backup does"),
         (crafted(f"{tmp_path}/escaped"), "no backup does"),
@@ -152,20 +174,37 @@ def test_a_damaged_or_hostile_backup_leaves_nothing_behind(chaperone, tmp_path):
     assert not list(tmp_path.rglob("escaped"))
 
 
+def test_a_backup_of_version_1_gives_redis_its_rosters_back(chaperone, backend, redis):
+    """Version 0.1 made it after `fill`, and a freeze of the tenant's `other`. It never changes."""
+    config = TENANT + VAULT + "audit: {retention: forever}"
+    proxy = chaperone(POLICY, config, files=tenant_files(), start=False)
+    run(proxy, "restore", FIXTURES / "backup-redis-1.tar")
+    allowed(proxy.start().get("/ticket"))
+    assert backend.last.header("x-key") == "the-crm-secret"
+    assert len(admin(proxy, "GET", "/admin/keys")["keys"]) == 1
+    for path, agent in [("/ticket", "other"), ("/tenants/acme/ticket", "acme-other")]:
+        refused(proxy.get(path, agent=agent), 403, "agent_identity", "frozen")
+
+
 def test_the_files_of_version_1_open(chaperone, backend):
-    """The fixture is a backup that version 0.1 made after `fill`. It never changes."""
+    """The fixture is a backup that version 0.1 made after `fill`. It never changes.
+
+    Retention had dropped its first file, and its approval ends in 2036.
+    """
     proxy = chaperone(POLICY, VAULT + "audit: {retention: forever}", start=False)
     assert "It is whole" in run(proxy, "restore", "--check", FIXTURES / "backup-1.tar")
     run(proxy, "restore", FIXTURES / "backup-1.tar")
     report = run(proxy, "audit", "verify")
     assert "Retention dropped" in report
     assert "It agrees with" in report
+    proxy.command = ["faketime", "-m", "--exclude-monotonic", "2027-01-01", BINARY]
+    [approval] = as_json(proxy, "approvals", "list")["approvals"]
+    assert (approval["status"], approval["params"]) == ("pending", {"amount": 5000})
+    proxy.command = [BINARY]
 
     allowed(proxy.start().get("/ticket"))
     assert backend.last.header("x-key") == "the-crm-secret"
     assert proxy.get("/ticket", agent="other").status_code == 403
-    [approval] = admin(proxy, "GET", "/admin/approvals")["approvals"]
-    assert (approval["status"], approval["params"]) == ("pending", {"amount": 5000})
 
     proxy.stop()
     shutil.copy(proxy.write("newer", '{"v":2}\n'), proxy.data / "audit/checkpoints.ndjson")

@@ -1,15 +1,11 @@
-"""The audit log in a real PostgreSQL: catching up, searching the fleet, and erasing a user."""
+"""The audit log in a real PostgreSQL: catching up, and searching the fleet."""
 
-import json
-
-from tests.harness import Reply, allowed, at_once, refused, wait_until
+from tests.harness import allowed, at_once, wait_until
 from tests.harness.certificates import Authority
 from tests.harness.postgres import PASSWORD
 from tests.monitoring.receivers import Scrape
-from tests.sinks.receivers import Siem
 from tests.sinks.shop import (
     FIXTURES,
-    IBAN,
     POLICY,
     TENANT,
     admin,
@@ -19,7 +15,6 @@ from tests.sinks.shop import (
     failure,
     hold,
     run,
-    session_of,
     tenant_files,
 )
 
@@ -60,12 +55,14 @@ def test_an_outage_and_a_kill_leave_nothing_missing_or_doubled(chaperone, databa
 
 def test_any_node_searches_the_fleet_and_no_other_tenant(chaperone, database):
     sinks = f"sinks: {{{database.sink}}}"
+    policy = POLICY + '  trainee: {keys: ["${TRAINEE_KEY}"], shadow: true}'
     nodes = [
-        chaperone(POLICY, TENANT + sinks, files=tenant_files(sinks), start=False) for _ in range(2)
+        chaperone(policy, TENANT + sinks, files=tenant_files(sinks), start=False) for _ in range(2)
     ]
     first, second = at_once(2, lambda index: nodes[index].start())
     call(first, 2)
     hold(second)
+    allowed(second.get("/undescribed", agent="trainee"))
     admin(second, "POST", "/admin/agents/other/freeze", json={"reason": HOSTILE})
     allowed(first.get("/tenants/acme/ticket", agent="acme"))
     for node, tenant in [(first, None), (second, None), (first, "acme")]:
@@ -85,8 +82,13 @@ def test_any_node_searches_the_fleet_and_no_other_tenant(chaperone, database):
     for filters in [{"q": HOSTILE.upper()}, {"q": "\0"}, {"q": "%"}, {"agent_id": "other"}]:
         [found] = search(first, **filters)["records"]
         assert HOSTILE in found.values()
+        [own] = admin(second, "GET", "/admin/history", params={"kind": "admin", **filters})[
+            "records"
+        ]
+        assert own["hash"] == found["hash"]
     assert [r["endpoint"] for r in search(first, outcome="held")["records"]] == ["api.refund"]
-    assert len(search(second, kind="result,alert", since="2020-01-01")["records"]) == 2
+    assert [r["agent_id"] for r in search(first, shadow="true")["records"]] == ["trainee"]
+    assert len(search(second, kind="result,alert", since="2020-01-01")["records"]) == 3
     for filters in [{"agent_id": "' OR ''='"}, {"session": "\0"}, {"until": "2020-01-01"}]:
         assert search(first, **filters)["records"] == []
     found = search(second, "acme")["records"]
@@ -118,63 +120,3 @@ def test_the_schema_of_version_1_opens_and_a_newer_one_is_refused(chaperone, dat
     call(proxy, 1)
     assert "version 99" in failure(proxy, "postgres")
     assert len(database.records()) == 3
-
-
-def test_a_node_that_was_away_does_not_bring_an_erased_user_back(chaperone, database):
-    sinks = f"sinks: {{{database.sink}}}"
-    proxy, away = chaperone(POLICY, TENANT + sinks, files=tenant_files(sinks)), chaperone(POLICY)
-    for node in (proxy, away):
-        for user in ("ann@example.com", "bob"):
-            allowed(node.post("/notes", session=session_of(node, user)))
-    session_of(proxy, "ann@example.com", "acme")
-    away.stop()
-    caught_up(proxy, "postgres")
-    caught_up(proxy, "postgres", "acme")
-
-    assert "3 rows in PostgreSQL" in run(proxy, "erase", "--user", "ann@example.com")
-    away.write_config(sinks)
-    caught_up(away.start(), "postgres")
-    caught_up(proxy, "postgres")
-    kept = database.records("tenant = ''")
-    assert [record["user"] for record in kept if record.get("user")] == ["bob"] * 6
-    assert [record.get("action") for record in kept].count("user.erase") == 1
-    assert len(database.records("tenant = 'acme' AND user_digest IS NOT NULL")) == 1
-    run(proxy, "audit", "verify")
-
-
-def test_erasing_takes_a_user_out_of_the_store(chaperone, backend, backends, store, request):
-    siem = Siem(backends())
-    siem.is_down = True
-    proxy = chaperone(POLICY, f"sinks: {{{siem.sink}}}")
-    backend.on("/ticket", Reply(json={"text": "the words of a ticket"}))
-    sessions = {user: session_of(proxy, user) for user in ("ann", "bob")}
-    for user, session in sessions.items():
-        allowed(proxy.get("/ticket", session=session, prompt=f"{user} says pay {IBAN}"))
-        allowed(proxy.post("/orders", session=session))
-        hold(proxy, session=session)
-
-    def pay(user):
-        return proxy.post("/payments", json={"iban": IBAN}, session=sessions[user])
-
-    # On Redis it is another node that is asked, whose own log knows none of this.
-    asked = chaperone(POLICY) if store == "redis" else proxy
-    erased = json.loads(run(asked, "erase", "--user", "ann", "--by", "olga", "--json"))
-    assert (erased["sessions"], erased["approvals"], erased["postgres_rows"]) == (1, 1, None)
-    [record] = [r for r in exported(asked) if r.get("action") == "user.erase"]
-    assert (record["by"], record["user_digest"]) == ("olga", erased["user_digest"])
-    wait_until((proxy.data / "audit/sinks/erasures.json").exists, "the node to follow")
-    if store == "redis":
-        keys = request.getfixturevalue("redis").cli("keys", "*")
-        assert (b"of ann" in keys, b"of bob" in keys) == (False, True)
-
-    proxy.crash()
-    siem.is_down = False
-    caught_up(proxy.start(), "otlp")
-    assert {record.get("user") for record in siem.records()} == {"bob", None}
-    assert [a["user"] for a in admin(proxy, "GET", "/admin/approvals")["approvals"]] == ["bob"]
-    allowed(pay("bob"))
-    refused(pay("ann"), 403, "taint_tracking")
-    orders = [proxy.post("/orders", session=session) for session in sessions.values()]
-    assert [order.is_success for order in orders] == [True, False]
-    # What the user does later is recorded like anything else.
-    wait_until(lambda: "ann" in {record.get("user") for record in siem.records()})

@@ -40,6 +40,7 @@ pub(crate) struct Fields<'a> {
     pub shadow: Option<serde::de::IgnoredAny>,
     user: Option<String>,
     by: Option<String>,
+    why: Option<String>,
     #[serde(borrow)]
     params: Option<&'a RawValue>,
 }
@@ -107,7 +108,8 @@ impl<'a> Fields<'a> {
     pub fn mentions(&self, text: &Regex) -> bool {
         let Self { agent_id, session, endpoint, blocked_by, approval_id, action, .. } = self;
         let named = [agent_id, session, endpoint, blocked_by, approval_id, action];
-        let named = named.into_iter().chain([&self.user, &self.reason, &self.by]).flatten();
+        let named =
+            named.into_iter().chain([&self.user, &self.reason, &self.by, &self.why]).flatten();
         let others = self.params.map(RawValue::get).into_iter().chain([&*self.request_id]);
         named.map(String::as_str).chain(others).any(|field| text.is_match(field))
     }

@@ -139,6 +139,7 @@ impl Engine {
         if let Some(recording) = self.copies.recording.get() {
             recording.drain().await;
         }
+        self.end_candidate().await;
         self.save_baselines().await;
         self.store.close().await;
         self.monitoring.flush().await;

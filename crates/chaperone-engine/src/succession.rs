@@ -20,6 +20,7 @@ pub enum Topic {
 impl Engine {
     /// Lets go of the files. Calls go on, and reach their state through the lines that `line` gives.
     pub async fn hand_over(&self, mut line: impl FnMut(Topic) -> mpsc::Sender<Asked>) {
+        self.end_candidate().await;
         self.save_baselines().await;
         self.store.hand_over(line(Topic::Store)).await;
         self.audit.hand_over(line(Topic::Audit));
@@ -36,6 +37,9 @@ impl Engine {
     pub async fn retire(&self) {
         if let Err(error) = self.audit.passed_on().await {
             tracing::error!(%error, "the last audit records may be lost");
+        }
+        if let Some(recording) = self.copies.recording.get() {
+            recording.drain().await;
         }
         self.monitoring.flush().await;
     }

@@ -17,6 +17,8 @@ use chaperone_call::{Call, Control, Refusal};
 use chaperone_policy::Operation;
 use chaperone_store::User;
 use chaperone_telemetry::Page;
+use parking_lot::Mutex;
+use tokio::task::JoinHandle;
 
 use crate::case::Case;
 use crate::controls::identity;
@@ -33,6 +35,7 @@ const MAX_RESULT_BYTES: usize = 1 << 20;
 pub(crate) struct Copies {
     pub recording: OnceLock<Queue>,
     pub candidate: OnceLock<Queue>,
+    pub comparing: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Caller {
@@ -64,7 +67,7 @@ impl Engine {
     }
 
     pub(crate) fn write_copies(&self, page: &mut Page) {
-        let Copies { recording, candidate } = &self.copies;
+        let Copies { recording, candidate, .. } = &self.copies;
         let lost = [("recording", recording), ("candidate", candidate)]
             .map(|(name, queue)| (name, queue.get().map_or(0, Queue::lost)));
         page.counts("gateway_copies_lost", "Copies of traffic that were lost.", "reader", lost);

@@ -1,4 +1,4 @@
-//! Erases one user from the sinks and the store.
+//! Erases one user from the sinks, the store and the recording.
 //!
 //! The order stands in the roster, under a digest of the user's id. Only the logs tell which
 //! sessions were the user's, so each node carries the order out for its own.
@@ -28,6 +28,8 @@ pub struct Erased {
     pub through: Timestamp,
     pub sessions: u64,
     pub approvals: u64,
+    /// Those in this node's recording.
+    pub recorded_calls: u64,
     /// `None` without PostgreSQL, or if it failed.
     pub postgres_rows: Option<u64>,
     /// The rows then go as soon as a node reaches it.
@@ -116,6 +118,7 @@ impl Sinks {
         if let Some(user) = traces.user {
             erased.sessions = self.engine.erase_sessions(&user, &traces.sessions).await?;
         }
+        erased.recorded_calls = self.engine.erase_copies(&erasure).await?;
         let (Erasure { user_digest, through }, mut done) = (erasure, self.applied_erasures()?);
         done.applied.insert(user_digest.clone(), through);
         self.state.write(APPLIED, &done).await?;

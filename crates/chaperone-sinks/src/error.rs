@@ -3,7 +3,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use chaperone_audit::AuditError;
-use chaperone_engine::SteeringError;
+use chaperone_engine::{RecordingError, SteeringError};
 use chaperone_store::StoreError;
 use tokio::task::JoinError;
 
@@ -35,6 +35,8 @@ pub enum SinkError {
     Store(#[from] StoreError),
     #[error(transparent)]
     Steering(#[from] SteeringError),
+    #[error(transparent)]
+    Recording(#[from] RecordingError),
     #[error("its work was cut short")]
     Stopped(#[from] JoinError),
 }

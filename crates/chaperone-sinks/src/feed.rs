@@ -12,6 +12,15 @@ use crate::{SinkError, Sinks};
 const POLL: Duration = Duration::from_millis(250);
 const MAX_PAUSE: Duration = Duration::from_secs(15);
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Order {
+    GoOn,
+    /// End once the sink has all there is, or fails.
+    Finish,
+    /// End once the batch under way has its answer.
+    Halt,
+}
+
 pub(crate) trait Sink: Send + 'static {
     /// Names where the records go, with no secret in it.
     fn place(&self) -> String;
@@ -53,11 +62,13 @@ impl<S: Sink> Feed<S> {
         Ok(Self { sinks: sinks.clone(), name, sink, cursor, is_saved: true })
     }
 
-    /// Once `finishing` is set, it ends when the sink has all there is, or fails.
-    pub async fn run(mut self, mut finishing: watch::Receiver<bool>) {
+    pub async fn run(mut self, mut orders: watch::Receiver<Order>) {
         let mut pause = POLL;
         loop {
-            let is_last = *finishing.borrow();
+            let is_last = match *orders.borrow() {
+                Order::Halt => return,
+                order => order == Order::Finish,
+            };
             let outcome = self.step().await;
             self.sinks.note_outcome(self.name, outcome.as_ref().err());
             pause = if outcome.is_ok() { POLL } else { (pause * 2).min(MAX_PAUSE) };
@@ -65,7 +76,7 @@ impl<S: Sink> Feed<S> {
                 // Under load a short wait makes for larger batches, and fewer syncs of the disk.
                 Ok(true) if is_last || self.sinks.is_far_behind(self.name) => {}
                 _ if is_last => return,
-                _ => _ = tokio::time::timeout(pause, finishing.changed()).await,
+                _ => _ = tokio::time::timeout(pause, orders.changed()).await,
             }
         }
     }

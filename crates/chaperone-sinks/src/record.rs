@@ -9,7 +9,7 @@ use chaperone_engine::user_digest;
 use serde_json::{Map, Value};
 
 /// Those that the search of the local log looks into.
-const SEARCHED: [&str; 10] = [
+const SEARCHED: [&str; 11] = [
     "agent_id",
     "session",
     "endpoint",
@@ -18,6 +18,7 @@ const SEARCHED: [&str; 10] = [
     "action",
     "user",
     "reason",
+    "why",
     "by",
     "request_id",
 ];
@@ -67,6 +68,11 @@ impl Record {
             (false, Some(_)) => "held",
             (false, None) => "refused",
         })
+    }
+
+    /// Whether only shadow mode let the call through.
+    pub fn is_shadowed(&self) -> bool {
+        self.fields.get("shadow").is_some_and(|shadow| !shadow.is_null())
     }
 
     /// What a search for text looks into, in lower case and with a line for each field.

@@ -12,14 +12,14 @@ use tokio::task::{JoinSet, spawn_blocking};
 use tracing::Instrument;
 
 use crate::archive::{Archive, Bucket, Shelf};
-use crate::feed::{Feed, Sink};
+use crate::feed::{Feed, Order, Sink};
 use crate::otlp::Otlp;
 use crate::postgres::{Database, Postgres};
 use crate::state::State;
 use crate::{FleetPage, FleetSearch, SinkError, Status};
 
-/// How long a shutdown waits for the sinks to take the last records.
-const FINISH_WITHIN: Duration = Duration::from_secs(5);
+/// How long a shutdown or an upgrade waits for the sinks.
+const END_WITHIN: Duration = Duration::from_secs(5);
 
 pub struct Sinks {
     pub(crate) engine: Arc<Engine>,
@@ -37,7 +37,7 @@ pub struct Feeding {
     sinks: Arc<Sinks>,
     feeds: JoinSet<()>,
     _erasures: JoinSet<()>,
-    finishing: watch::Sender<bool>,
+    orders: watch::Sender<Order>,
 }
 
 impl Sinks {
@@ -62,7 +62,7 @@ impl Sinks {
             sinks: self.clone(),
             feeds: JoinSet::new(),
             _erasures: erasures,
-            finishing: watch::Sender::new(false),
+            orders: watch::Sender::new(Order::GoOn),
         };
         if self.settings().is_empty() {
             return Ok(feeding);
@@ -138,17 +138,26 @@ impl Feeding {
         if let Ok(Err(error)) = flushed.await {
             tracing::warn!(%error, "the last audit file is not archived");
         }
-        self.finishing.send_replace(true);
-        let ended = async { while self.feeds.join_next().await.is_some() {} };
-        _ = tokio::time::timeout(FINISH_WITHIN, ended).await;
+        self.end(Order::Finish).await;
         for Status { sink, lag, .. } in self.sinks.statuses().iter().filter(|sink| sink.lag > 0) {
             tracing::warn!(sink, lag, "a sink gets its last records at the next start");
         }
     }
 
+    /// Lets the batches under way arrive, so that the next process does not send them again.
+    pub async fn halt(&mut self) {
+        self.end(Order::Halt).await;
+    }
+
+    async fn end(&mut self, order: Order) {
+        self.orders.send_replace(order);
+        let ended = async { while self.feeds.join_next().await.is_some() {} };
+        _ = tokio::time::timeout(END_WITHIN, ended).await;
+    }
+
     fn add(&mut self, name: &'static str, sink: impl Sink) -> Result<(), SinkError> {
         let feed = Feed::new(&self.sinks, name, sink)?;
-        self.feeds.spawn(feed.run(self.finishing.subscribe()).in_current_span());
+        self.feeds.spawn(feed.run(self.orders.subscribe()).in_current_span());
         Ok(())
     }
 }

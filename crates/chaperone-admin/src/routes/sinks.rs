@@ -59,6 +59,7 @@ pub(super) async fn search_fleet(admin: &Admin, search: Search, limit: usize) ->
         endpoint: search.endpoint,
         blocked_by: search.blocked_by,
         outcome,
+        shadow: search.shadow,
         text: search.q,
         since: search.since,
         until: search.until,

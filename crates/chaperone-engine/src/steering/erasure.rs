@@ -1,11 +1,12 @@
-//! Takes one user out of the store.
+//! Takes one user out of the store, and out of the copies of traffic.
 
 use std::collections::BTreeSet;
 
 use chaperone_store::{Erasure, StoreError};
 use serde_json::json;
+use tokio::task::spawn_blocking;
 
-use crate::{Engine, Operator, SteeringError, ids};
+use crate::{Engine, Entry, Operator, Recording, RecordingError, SteeringError, ids};
 
 /// What stands for a user, as the log shows them, once they have been erased.
 pub fn user_digest(user: &str) -> String {
@@ -53,4 +54,27 @@ impl Engine {
         }
         Ok(erased)
     }
+
+    /// Gives the number of calls that the recording held.
+    pub async fn erase_copies(&self, erasure: &Erasure) -> Result<u64, RecordingError> {
+        self.restart_candidate().await;
+        let (config, erasure) = (self.config(), erasure.clone());
+        let folder = Recording::folder(&config.settings);
+        let Some(recording) = Recording::open(&folder, &config.settings).await? else {
+            return Ok(0);
+        };
+        let erasing = spawn_blocking(move || recording.erase(|entry| covers(&erasure, entry)));
+        erasing.await.map_err(|stopped| RecordingError::File(folder, stopped.into()))?
+    }
+
+    /// For a copy that was still in a queue when its user was erased.
+    pub(crate) fn is_erased(&self, entry: &Entry) -> bool {
+        let (Some(user), Ok(roster)) = (&entry.user, self.store.roster()) else { return false };
+        roster.get::<Erasure>(&user_digest(user)).is_some_and(|erasure| entry.at <= erasure.through)
+    }
+}
+
+fn covers(erasure: &Erasure, entry: &Entry) -> bool {
+    entry.at <= erasure.through
+        && entry.user.as_deref().is_some_and(|user| user_digest(user) == erasure.user_digest)
 }

@@ -64,8 +64,24 @@ impl Engine {
         let comparing =
             compare(Arc::downgrade(self), self.config().settings.data_dir.join(FOLDER), waiting);
         // What the candidate's controls would log is not what has happened.
-        self.background.spawn(comparing.with_subscriber(NoSubscriber::new()));
+        let task = self.background.spawn(comparing.with_subscriber(NoSubscriber::new()));
+        *self.copies.comparing.lock() = Some(task);
         queue
+    }
+
+    /// For good. Its sessions are deleted, and the folder is free for another process.
+    pub(crate) async fn end_candidate(&self) {
+        let Some(task) = self.copies.comparing.lock().take() else { return };
+        task.abort();
+        _ = task.await;
+    }
+
+    /// Its sessions and counts begin anew, and the old ones leave the disk within `LOOK_EVERY`.
+    pub(crate) async fn restart_candidate(&self) {
+        *self.compared.0.lock() = CandidateStatus::default();
+        if self.copies.candidate.get().is_none() {
+            _ = tokio::fs::remove_dir_all(self.config().settings.data_dir.join(FOLDER)).await;
+        }
     }
 
     /// `None` if the config names no candidate.
@@ -91,6 +107,7 @@ async fn compare(engine: Weak<Engine>, folder: PathBuf, mut waiting: Receiver<Qu
             *engine.compared.0.lock() = CandidateStatus::default();
             old.close().await;
         }
+        let queued = queued.filter(|queued| !engine.is_erased(&queued.entry));
         let Some((queued, candidate)) = queued.zip(config.working_candidate()) else { continue };
         if !is_current {
             let mut status = CandidateStatus::new(&config);

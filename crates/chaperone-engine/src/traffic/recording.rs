@@ -80,8 +80,8 @@ impl Recording {
         Entries { recording: self, segments, open: None, bytes_read: 0, damaged: 0 }
     }
 
-    /// Removes all that was recorded for `user`, and gives the number of calls among it. It blocks.
-    pub fn erase(&self, user: &str) -> Result<u64, RecordingError> {
+    /// Removes some entries, and gives the number of calls among them. It blocks.
+    pub(crate) fn erase(&self, is_erased: impl Fn(&Entry) -> bool) -> Result<u64, RecordingError> {
         let mut calls = 0;
         for Segment { path, .. } in &self.segments {
             let _turn = segments::lock(&self.folder).map_err(failed(&self.folder))?;
@@ -89,7 +89,7 @@ impl Recording {
             let (mut kept, mut is_changed) = (Vec::from(HEADER), false);
             while let Some(line) = next_line(&mut lines, path)? {
                 match self.unseal(&line, path)? {
-                    Some(entry) if entry.user.as_deref() != Some(user) => kept.extend(line),
+                    Some(entry) if !is_erased(&entry) => kept.extend(line),
                     // Nothing tells whose a damaged line was, so it goes too.
                     entry => {
                         is_changed = true;

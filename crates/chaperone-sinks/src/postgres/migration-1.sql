@@ -19,6 +19,7 @@ CREATE TABLE chaperone_records (
     endpoint text,
     blocked_by text,
     outcome text,
+    shadow boolean NOT NULL DEFAULT false,
     user_digest text,
     words text NOT NULL,
     record text NOT NULL,

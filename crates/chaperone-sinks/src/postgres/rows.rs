@@ -22,12 +22,12 @@ const TAKE_TURN: &str =
 
 const INSERT: &str = "
     INSERT INTO chaperone_records (tenant, log, seq, hash, at, kind, agent_id, session, request_id,
-        endpoint, blocked_by, outcome, user_digest, words, record)
+        endpoint, blocked_by, outcome, user_digest, words, record, shadow)
     SELECT $1::text, $2::text, batch.* FROM unnest($3::bigint[], $4::text[], $5::timestamptz[],
         $6::text[], $7::text[], $8::text[], $9::text[], $10::text[], $11::text[], $12::text[],
-        $13::text[], $14::text[], $15::text[])
+        $13::text[], $14::text[], $15::text[], $16::boolean[])
         AS batch (seq, hash, at, kind, agent_id, session, request_id, endpoint, blocked_by, outcome,
-            user_digest, words, record)
+            user_digest, words, record, shadow)
     WHERE NOT EXISTS (SELECT FROM chaperone_erasures erased WHERE erased.tenant = $1
         AND erased.user_digest = batch.user_digest AND erased.through >= batch.at)
     ORDER BY batch.seq
@@ -74,6 +74,7 @@ impl Connection {
         let seq = column(batch, |record| record.seq.cast_signed());
         let at = column(batch, |record| sql_time(record.time()));
         let (outcome, user) = (column(batch, Record::outcome), column(batch, Record::user_digest));
+        let shadow = column(batch, Record::is_shadowed);
         let (words, text) = (column(batch, Record::words), column(batch, |record| &record.text));
         let (client, tenant) = (&mut self.client, &self.tenant);
         in_time(async {
@@ -83,7 +84,7 @@ impl Connection {
             #[rustfmt::skip]
             transaction.execute(INSERT, &[
                 tenant, &log, &seq, &hash, &at, &kind, &agent_id, &session, &request_id, &endpoint,
-                &blocked_by, &outcome, &user, &words, &text,
+                &blocked_by, &outcome, &user, &words, &text, &shadow,
             ]).await?;
             let seq = last.seq.cast_signed();
             transaction.execute(ADVANCE, &[tenant, &log, &seq, &last.hash()]).await?;

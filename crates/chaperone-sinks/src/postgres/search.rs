@@ -25,6 +25,7 @@ const SEARCH: &str = "
                 AND ($6::text IS NULL OR endpoint = $6)
                 AND ($7::text IS NULL OR blocked_by = $7)
                 AND ($8::text IS NULL OR outcome = $8)
+                AND ($16::boolean IS NULL OR shadow = $16)
                 AND ($9::text IS NULL OR strpos(words, $9) > 0 OR strpos(words, $10::text) > 0)
                 AND ($11::timestamptz IS NULL OR at >= $11)
                 AND ($12::timestamptz IS NULL OR at <= $12)
@@ -43,6 +44,7 @@ pub struct FleetSearch {
     pub endpoint: Option<String>,
     pub blocked_by: Option<String>,
     pub outcome: Option<&'static str>,
+    pub shadow: Option<bool>,
     pub text: Option<String>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
@@ -76,6 +78,7 @@ impl Connection {
             Ok(self.client.query(SEARCH, &[
                 &self.tenant, &kinds, &agent_id, &session, &request_id, &endpoint, &blocked_by,
                 &search.outcome, &text, &bare, &since, &until, &before, &one_more, &MAX_PAGE_BYTES,
+                &search.shadow,
             ]).await?)
         }).await?;
 

@@ -14,6 +14,8 @@ const MAX_DEPTH: usize = 8;
 const STORE: &str = "store";
 const SINKS: &str = "sinks";
 const TENANTS: &str = "tenants";
+/// A start empties it.
+const CANDIDATE: &str = "candidate";
 /// They speak of one process or one machine.
 const LEFT_OUT: [&str; 4] = ["runtime.json", "node.json", "lock", "lost+found"];
 
@@ -39,7 +41,7 @@ impl Gathering<'_> {
         }
         let (is_main, with_vault_key) = (name == DATA, self.with_vault_key);
         self.folder(folder, name, &|file| match file {
-            STORE | AUDIT => false,
+            STORE | AUDIT | CANDIDATE => false,
             TENANTS => !is_main,
             VAULT_KEY => with_vault_key,
             _ => true,
@@ -71,7 +73,7 @@ impl Gathering<'_> {
         is_wanted: &dyn Fn(&str) -> bool,
     ) -> anyhow::Result<()> {
         ensure!(name.split('/').count() <= MAX_DEPTH, "{} lies too deep", folder.display());
-        for file in names_in(folder)?.into_iter().filter(|file| is_wanted(file)) {
+        for file in names_in(folder)?.into_iter().filter(|file| lasts(file) && is_wanted(file)) {
             let (path, name) = (folder.join(&file), format!("{name}/{file}"));
             if path.is_dir() {
                 self.folder(&path, &name, &|_| true)?;
@@ -87,7 +89,6 @@ impl Gathering<'_> {
     }
 }
 
-/// Less locks and drafts.
 fn names_in(folder: &Path) -> anyhow::Result<Vec<String>> {
     let unreadable = || format!("cannot read {}", folder.display());
     let entries = match fs::read_dir(folder) {
@@ -99,11 +100,12 @@ fn names_in(folder: &Path) -> anyhow::Result<Vec<String>> {
         let name = entry.with_context(unreadable)?.file_name().into_string().ok();
         names.push(name.with_context(|| format!("a name in {} is not UTF-8", folder.display()))?);
     }
-    names.retain(|name| {
-        let is_passing =
-            name.starts_with('.') || name.ends_with(".lock") || name.ends_with(".draft");
-        !is_passing && !LEFT_OUT.contains(&name.as_str())
-    });
+    names.retain(|name| !name.starts_with('.'));
     names.sort();
     Ok(names)
+}
+
+/// False for a lock or a draft.
+fn lasts(name: &str) -> bool {
+    !name.ends_with(".lock") && !name.ends_with(".draft") && !LEFT_OUT.contains(&name)
 }

@@ -22,6 +22,7 @@ pub struct Args {
 struct Erased {
     sessions: usize,
     approvals: usize,
+    recorded_calls: usize,
     postgres_rows: Option<usize>,
     postgres_error: Option<String>,
 }
@@ -34,6 +35,9 @@ impl Args {
             failure = erased.postgres_error;
             let mut parts =
                 vec![count(erased.sessions, "session"), count(erased.approvals, "approval")];
+            if erased.recorded_calls > 0 {
+                parts.push(count(erased.recorded_calls, "recorded call"));
+            }
             parts.extend(erased.postgres_rows.map(|rows| count(rows, "row") + " in PostgreSQL"));
             format!(
                 "Erased {}.\nThe audit log, its archives, backups and a SIEM keep what they have.",

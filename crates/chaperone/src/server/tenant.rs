@@ -76,6 +76,11 @@ impl Tenant {
         Ok(Loaded { config, tenants: Vec::new(), wiring, path, sources })
     }
 
+    /// Comes before [`Self::hand_over`], while no call has to wait for it.
+    pub async fn halt_sinks(&mut self) {
+        self.sinks.halt().await;
+    }
+
     /// Stops its background work and frees its folder. Its calls in flight go on, over `line`.
     pub async fn hand_over(self, line: impl FnMut(Topic) -> mpsc::Sender<Asked>) {
         let (engine, data) = (self.engine.clone(), self.data.clone());

@@ -15,6 +15,7 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, ensure};
 use chaperone_engine::{Engine, Operator};
 use chaperone_proxy::Proxy;
+use futures::future::join_all;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
 use tokio::net::UnixStream;
@@ -116,12 +117,13 @@ impl Server {
         mut heir: Heir,
         signals: &Signals,
     ) -> anyhow::Result<Succession> {
-        let Self { main, tenants, proxy, listeners, admin, door, predecessor, .. } = self;
+        let Self { mut main, tenants, proxy, listeners, admin, door, predecessor, .. } = self;
         tracing::info!("handing over to a new process");
         drop(door);
         tenants.stop_reloading().await;
         admin.stop_accepting();
-        let others = tenants.take_open().await;
+        let mut others = tenants.take_open().await;
+        join_all(others.iter_mut().chain([&mut main]).map(Tenant::halt_sinks)).await;
         let mut in_force = main.in_force()?;
         in_force.tenants = others.iter().map(Tenant::in_force).collect::<Result<_, _>>()?;
         let (questions, mut engines) = (Questions::default(), Vec::new());

@@ -65,7 +65,7 @@ fn an_erasure_removes_one_users_entries_and_keeps_the_others() {
     let mixed: String =
         entries.iter().map(|entry| line(entry, "kim") + &line(entry, "lee")).collect();
     let (_folder, recording) = holding(&[HEADER, &mixed].concat(), KEY);
-    assert_eq!(recording.erase("kim").unwrap(), 1);
+    assert_eq!(recording.erase(|entry| entry.user.as_deref() == Some("kim")).unwrap(), 1);
     let users: Vec<_> =
         read(&recording).unwrap().0.into_iter().map(|it| it.user.unwrap()).collect();
     assert_eq!(users, ["lee"; 4]);

@@ -101,6 +101,10 @@ impl Writer {
             let seal = seal.ok_or_else(|| io::Error::other("the vault's key is not usable"))?;
             let _turn = segments::lock(&self.folder)?;
             for queued in batch {
+                if engine.is_erased(&queued.entry) {
+                    lost -= 1;
+                    continue;
+                }
                 let line = sealed(queued, seal, &config)?;
                 if self.append(&line, rules, engine.clock.now())? {
                     lost -= 1;
