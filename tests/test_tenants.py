@@ -1,13 +1,16 @@
 """Tenants of one process, with the same names inside, can neither read nor use each other."""
 
+import json
 import re
 import signal
 from dataclasses import dataclass
 
 import httpx
 import pytest
+from websockets.sync.client import connect
 
 from tests.harness import Proxy, Reply, allowed, key_of, refused, wait_until
+from tests.harness.waiting import PATIENCE
 
 MAIN = "tenants: {acme: acme/proxy.yaml, blue: blue/proxy.yaml}"
 CONFIG = """\
@@ -109,7 +112,11 @@ def test_each_has_its_own_credentials_limits_and_sessions(start, backend, store)
 
 
 def test_no_route_lets_one_read_or_use_another(start, backend, store):
-    proxy = start()
+    archiving = {
+        f"{name}/proxy.yaml": files_of(name)[f"{name}/proxy.yaml"] + "sinks: {folder: ../archive}"
+        for name in ("acme", "blue")
+    }
+    proxy = start(**archiving)
     acme, blue = tenants(proxy)
     approval = acme.hold_a_payment("acme-session")
     issued = allowed(acme.admin("POST", "/admin/agents/bot/keys")).json()
@@ -119,8 +126,13 @@ def test_no_route_lets_one_read_or_use_another(start, backend, store):
     signed = allowed(acme.admin("POST", "/admin/sessions", json={"agent_id": "bot"})).json()
     code = allowed(acme.admin("POST", "/admin/sign-in-codes")).json()["code"]
     signer = acme.read("/admin/signing-keys")["keys"][0]["kid"]
-    ids = [approval["id"], issued["key_id"], user["user_id"], "acme-vault"]
-    lists = ["keys", "users", "vault", "approvals", "signing-keys"]
+    version = acme.read("/stats")["policy_version"]
+    allowed(acme.admin("GET", f"/admin/policy/versions/{version}"))
+    for_ann = {"agent_id": "bot", "user": "acme-ann"}
+    of_ann = allowed(acme.admin("POST", "/admin/sessions", json=for_ann)).json()["token"]
+    acme.hold_a_payment(of_ann)
+    ids = [approval["id"], issued["key_id"], user["user_id"], version, "acme-vault"]
+    lists = ["keys", "users", "vault", "approvals", "signing-keys", "policy/versions"]
     before = [acme.read(f"/admin/{name}") for name in lists]
     sent = len(backend.requests)
 
@@ -144,11 +156,12 @@ def test_no_route_lets_one_read_or_use_another(start, backend, store):
     paths = acme.read("/admin/openapi.json")["paths"]
     routes = [(method.upper(), path) for path, item in paths.items() for method in item]
     routes = [route for route in routes if route[0] != "PARAMETERS"]
-    assert len(routes) > 40
+    assert {"/admin/erase", "/admin/nodes", "/admin/policy/versions/{id}/rollback"} < set(paths)
     # Reads go first, as blue's own records would later quote the ids that it sent.
     routes.sort(key=lambda route: (route[0] != "GET", "{" in route[1]))
-    marks = [*ids, "acme-session", "acme-user", signer, PAYMENT["iban"]]
-    bodies = [None, {"token": access}, {"code": code}, {"user": user["user_id"]}]
+    marks = [*ids, "acme-session", "acme-user", "acme-ann", signer, PAYMENT["iban"]]
+    marks.append(acme.read("/admin/sinks")["log"])
+    bodies = [None, {"token": access}, {"code": code}, {"user": "acme-ann"}]
     for method, template in routes:
         for id_ in [*ids, "bot", "1"] if "{" in template else [""]:
             path = re.sub(r"\{\w+\}", id_, template)
@@ -159,7 +172,7 @@ def test_no_route_lets_one_read_or_use_another(start, backend, store):
                 answer = blue.admin(method, path, json=body)
                 seen = [mark for mark in marks if mark in answer.text and mark not in str(body)]
                 assert all(mark in id_ for mark in seen), (method, path)
-                if id_ in ids[:3] and method == "GET":
+                if id_ in ids[:4] and (method == "GET" or "versions" in path):
                     assert answer.status_code != 200, path
 
     assert [acme.read(f"/admin/{name}") for name in lists] == before
@@ -168,7 +181,7 @@ def test_no_route_lets_one_read_or_use_another(start, backend, store):
     allowed(acme.admin("POST", "/admin/sign-in", json={"code": code}))
 
 
-def test_each_has_its_own_figures_and_log_and_commands(start):
+def test_each_has_its_own_figures_and_log_and_commands(start, store):
     proxy = start()
     acme, blue = tenants(proxy)
     acme.hold_a_payment("inbox")
@@ -177,6 +190,12 @@ def test_each_has_its_own_figures_and_log_and_commands(start):
     assert "api.pay" not in blue.admin("GET", "/metrics").text
     assert "api.pay" not in proxy.admin("GET", "/metrics").text
     assert {event["tenant"] for event in acme.read("/events")["events"]} == {"acme"}
+    url = proxy.admin_url.replace("http", "ws") + "/tenants/blue/ws/events"
+    with connect(url, additional_headers=proxy.headers(key=blue.token), proxy=None) as live:
+        assert json.loads(live.recv(PATIENCE))["events"] == []
+        allowed(acme.call("GET", "/tickets/2"))
+        allowed(blue.call("GET", "/tickets/2"))
+        assert json.loads(live.recv(PATIENCE))["tenant"] == "blue"
 
     key = proxy.cli("-c", "acme/proxy.yaml", "key", "issue", "bot").stdout.strip()
     allowed(acme.call("GET", "/tickets/1", key=key))
