@@ -23,7 +23,8 @@ agents:
 def test_an_idle_connection_does_not_delay_a_clean_exit(chaperone, how):
     proxy = chaperone(POLICY)
     allowed(proxy.get("/notes"))
-    assert proxy.stop(how) == 0
+    proxy.process.send_signal(how)
+    assert proxy.process.wait(PATIENCE) == 0
     assert not (proxy.data / "runtime.json").exists()
 
 

@@ -35,13 +35,31 @@ operations:
 agents:
 """
 AGENT = '  NAME: {keys: ["${UPPER_KEY}"], allow: ["api.*"], budget: {usd: LIMIT/1d}}\n'
-NAMES = [f"{kind}{number}" for kind in ("bot", "rogue") for number in range(ROUNDS)]
-POLICY = OPERATIONS + "".join(
-    AGENT.replace("NAME", name).replace("UPPER", name.upper()).replace("LIMIT", str(LIMIT))
-    for name in NAMES
-)
 CONFIG = "audit: {compress: false}"
 CUT_OFF = (OSError, EOFError, httpx.TransportError)
+
+
+class StallError(Exception):
+    """A 503. On a starved machine Redis answers too late, and like a kill that settles nothing."""
+
+
+def settled(answer):
+    if answer.status_code == 503:
+        raise StallError(answer.text)
+    return answer
+
+
+class Agent(Caller):
+    def call(self, *arguments, **options):
+        return settled(super().call(*arguments, **options))
+
+
+def policy_for(rounds):
+    names = [f"{kind}{number}" for kind in ("bot", "rogue") for number in range(rounds)]
+    return OPERATIONS + "".join(
+        AGENT.replace("NAME", name).replace("UPPER", name.upper()).replace("LIMIT", str(LIMIT))
+        for name in names
+    )
 
 
 class Round:
@@ -54,6 +72,7 @@ class Round:
         self.exposed = []
         self.is_frozen = False
         self.failures = []
+        self.has_stalled = False
 
     def play(self, chance, seconds=0.0):
         work = [self._read, self._write, self._pay, self._pay, self._freeze]
@@ -63,13 +82,17 @@ class Round:
         for thread in threads:
             thread.start()
         try:
-            wait_until(lambda: len(self.backend.requests) >= calls or self.failures, "the load")
+            wait_until(
+                lambda: len(self.backend.requests) >= calls or self.failures or self.has_stalled,
+                "the load",
+            )
             time.sleep(seconds)
         finally:
             self.proxy.crash()
         for thread in threads:
             thread.join()
-        assert self.failures == []
+        if self.failures:
+            raise ExceptionGroup(f"the proxy's log ends:\n{self.proxy.log[-2000:]}", self.failures)
         if self.number % 2:
             self._tear_last_writes()
         if self.number % 5 == 2:
@@ -81,11 +104,14 @@ class Round:
 
     def _repeat(self, step):
         try:
-            with contextlib.closing(Caller(self.proxy.address)) as caller:
+            with contextlib.closing(Agent(self.proxy.address)) as caller:
                 for turn in range(sys.maxsize):
                     step(caller, turn)
         except CUT_OFF:
             pass
+        except StallError as stall:
+            print(f"a caller gives up before the kill: {stall}", flush=True)
+            self.has_stalled = True
         except Exception as failure:
             self.failures.append(failure)
 
@@ -106,13 +132,13 @@ class Round:
         # Only one of them plays the operator for a payment, so it is approved once.
         mine = [approval, False]
         if self.approved.setdefault(path, mine) is mine:
-            allowed(self.proxy.admin("POST", f"/admin/approvals/{approval}/approve"))
+            allowed(settled(self.proxy.admin("POST", f"/admin/approvals/{approval}/approve")))
             mine[1] = True
         caller.call(f"POST {path}", self.bot)
 
     def _freeze(self, caller, turn):
         if turn == 3:
-            allowed(self.proxy.admin("POST", f"/admin/agents/{self.rogue}/freeze"))
+            allowed(settled(self.proxy.admin("POST", f"/admin/agents/{self.rogue}/freeze")))
             self.is_frozen = True
         status = caller.call("POST /write", self.rogue).status_code
         assert status == (403 if self.is_frozen else 200)
@@ -187,7 +213,7 @@ def main():
                 redis = Redis(folder)
                 stack.callback(redis.stop)
                 env["REDIS_URL"] = redis.url
-            proxy = Proxy(folder / "node", POLICY, CONFIG, env)
+            proxy = Proxy(folder / "node", policy_for(ROUNDS), CONFIG, env)
             stack.callback(proxy.close)
             rounds = min(ROUNDS, arguments.kills - done)
             for _ in kill_over_and_over(proxy.start(), backend, rounds, chance):

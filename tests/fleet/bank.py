@@ -6,6 +6,7 @@ POLICY = """
 operations:
   api.ping: {match: GET /ping, rate: 1000000/1h}
   api.ten: {match: GET /ten, rate: 10/1h}
+  api.dozen: {match: GET /dozen, rate: 12/1h}
   api.search: {match: GET /search, price: 0.25}
   api.wipe: {match: POST /wipe, approval: true}
   api.inbox: {match: GET /inbox, reads: untrusted}

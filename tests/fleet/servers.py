@@ -139,6 +139,7 @@ class Cluster(Single):
         self.replica.catch_up_with(self.primary)
         self.primary.stop()
         self.replica.cli("CLUSTER", "FAILOVER", "TAKEOVER")
+        self.primary = self.replica
 
     def begin_move(self):
         """Moves the agent's keys to `rest`, while `primary` still owns their slot."""

@@ -23,8 +23,8 @@ def join(chaperone, servers):
     return chaperone(POLICY, servers.config, files=servers.files)
 
 
-def statuses(nodes, count):
-    return Counter(at_once(count, lambda index: nodes[index % 2].get("/ten").status_code))
+def statuses(nodes, count, path="/ten"):
+    return Counter(at_once(count, lambda index: nodes[index % 2].get(path).status_code))
 
 
 def survive_a_freeze(chaperone, backend, servers):
@@ -57,9 +57,7 @@ def test_one_server_over_tls_with_an_acl_user(chaperone, backend, deploy):
     assert RIGHTS in " ".join((ROOT / "docs/fleet.md").read_text().split())
 
 
-@pytest.mark.parametrize("form", [Sentinel, Cluster])
-def test_limits_sessions_and_freezes_outlive_a_failover(chaperone, backend, deploy, form):
-    servers = deploy(form)
+def survive_a_failover(chaperone, backend, servers):
     nodes = first, second = survive_a_freeze(chaperone, backend, servers)
     assert statuses(nodes, 6) == {200: 6}
     allowed(first.get("/inbox", session="s"))
@@ -73,21 +71,26 @@ def test_limits_sessions_and_freezes_outlive_a_failover(chaperone, backend, depl
     allowed(mail(second, "another"))
     refused(second.get("/search", agent="payer"), 403, "agent_identity", "frozen")
     assert not any(secret in node.log for node in nodes for secret in (PASSWORD, ROOT_PASSWORD))
+    return nodes
 
 
-def test_a_cluster_moves_a_slot_and_then_loses_it(chaperone, deploy):
+def test_limits_sessions_and_freezes_outlive_a_failover_by_sentinel(chaperone, backend, deploy):
+    survive_a_failover(chaperone, backend, deploy(Sentinel))
+
+
+def test_a_cluster_fails_over_moves_a_slot_and_then_loses_it(chaperone, backend, deploy):
+    # One test, as a cluster takes seconds to form.
     servers = deploy(Cluster)
-    nodes = first, second = join(chaperone, servers), join(chaperone, servers)
-    assert statuses(nodes, 4) == {200: 4}
-    allowed(first.get("/inbox", session="s"))
+    nodes = _, second = survive_a_failover(chaperone, backend, servers)
+    assert statuses(nodes, 4, "/dozen") == {200: 4}
 
     servers.begin_move()
-    assert statuses(nodes, 4) == {200: 4}
+    assert statuses(nodes, 4, "/dozen") == {200: 4}
     refused(mail(second), 403, "taint_tracking")
     assert "errorstat_ASK" in servers.primary.cli("INFO", "errorstats")
     servers.end_move()
-    assert statuses(nodes, 6) == {200: 2, 429: 4}
-    allowed(mail(second, "another"))
+    assert statuses(nodes, 6, "/dozen") == {200: 4, 429: 2}
+    allowed(mail(second, "a third"))
 
     # The slot goes back without its keys, as when an empty server takes a dead shard's place.
     keys = servers.rest.cli("CLUSTER", "GETKEYSINSLOT", servers.slot, 100).splitlines()

@@ -66,7 +66,9 @@ class Postgres:
         self._process.wait()
 
     def remove(self):
-        self.stop()
+        # Without the checkpoint of a clean stop.
+        self._process.send_signal(signal.SIGQUIT)
+        self._process.wait()
         shutil.rmtree(self._folder)
 
     def new_database(self):

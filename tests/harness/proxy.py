@@ -146,6 +146,10 @@ class Proxy:
         return self.replaced[-1]
 
     def stop(self, how=signal.SIGTERM):
+        # The proxy would give each idle connection half a second to bring one more call.
+        for connection in self.http._transport._pool.connections:
+            if connection.is_idle():
+                connection.close()
         self.process.send_signal(how)
         return self.process.wait(PATIENCE)
 
