@@ -2,6 +2,7 @@
 //! balancer may act on a header, so each one that is sent must agree with the body.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -57,8 +58,9 @@ pub fn mirrors_body(name: &http::HeaderName) -> bool {
 }
 
 /// Which argument each `Mcp-Param-*` header of a tool mirrors, by its schema's `x-mcp-header`.
+/// The paths share their names, as a server may put very many headers under one long name.
 #[derive(Clone, Debug, Default)]
-pub struct ParamHeaders(Vec<(String, Vec<String>)>);
+pub struct ParamHeaders(Vec<(String, Vec<Arc<str>>)>);
 
 impl ParamHeaders {
     pub fn are_in(headers: &HeaderMap) -> bool {
@@ -71,9 +73,9 @@ impl ParamHeaders {
         headers
     }
 
-    fn collect(&mut self, schema: &Node<'_>, path: &mut Vec<String>) {
+    fn collect(&mut self, schema: &Node<'_>, path: &mut Vec<Arc<str>>) {
         for (name, property) in schema.get("properties").map(Node::fields).unwrap_or_default() {
-            path.push(name.to_string());
+            path.push(name.as_str().into());
             if let Some(header) = property.get("x-mcp-header").and_then(Node::as_str) {
                 self.0.push((header.to_ascii_lowercase(), path.clone()));
             }

@@ -1,5 +1,7 @@
 //! Short ways to read the fields of a provider's JSON.
 
+use std::borrow::Cow;
+
 use chaperone_call::json::{Kind, Node};
 
 /// A field that is there and not null.
@@ -39,7 +41,12 @@ pub fn is_spelling_of(key: &str, name: &str) -> bool {
 
 /// Whether two names of an object could be taken for one. Go folds some letters onto ASCII ones.
 pub fn has_two_spellings(object: &Node<'_>) -> bool {
-    let mut names: Vec<_> = object.fields().iter().map(|(name, _)| name.as_str()).collect();
+    // A sort reads some names very often, and one can be a megabyte of underscores.
+    let names = object.fields().iter().map(|(name, _)| match name.len() {
+        ..64 => Cow::Borrowed(name.as_str()),
+        _ => Cow::Owned(name.replace('_', "")),
+    });
+    let mut names: Vec<_> = names.collect();
     names.sort_unstable_by(|one, other| folded(one).cmp(folded(other)));
     names.windows(2).any(|pair| matches!(pair, [one, other] if is_spelling_of(one, other)))
         || !names.iter().all(|name| name.is_ascii())
@@ -60,4 +67,13 @@ pub fn members(body: &[u8], object: &Node<'_>, keep: impl Fn(&str) -> bool) -> S
     let kept = object.fields().iter().filter(|(name, _)| keep(name));
     kept.map(|(name, value)| format!("{}:{},", crate::splice::quote(name), raw(body, value)))
         .collect()
+}
+
+/// The [`members`] that each event of a stream repeats, for the events that are written here.
+pub fn envelope(body: &[u8], event: &Node<'_>) -> String {
+    const MAX_BYTES: usize = 8 << 10;
+    let is_repeated =
+        |name: &str| matches!(name, "id" | "object" | "created" | "model" | "item_id");
+    // It is copied for each text that is open, so one of any size could fill the memory.
+    Some(members(body, event, is_repeated)).filter(|all| all.len() <= MAX_BYTES).unwrap_or_default()
 }

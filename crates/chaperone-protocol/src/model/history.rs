@@ -10,6 +10,8 @@ use super::{Proposal, texts};
 
 /// Stands for what the model reads and the proxy cannot, so that it too exposes the session.
 const UNSEEN: &str = "(unseen)";
+/// Each part of a result has a copy of its function's name, so a longer one counts as not known.
+const MAX_NAME_BYTES: usize = 256;
 
 #[derive(Default)]
 pub struct History {
@@ -67,18 +69,20 @@ impl History {
     }
 
     pub fn result(&mut self, function: &str, text: String) {
+        let function = if function.len() > MAX_NAME_BYTES { "" } else { function };
         self.said.push(Said::Result { function: function.to_owned(), text });
     }
 
     /// Notes each part of a result by itself, so that one which is JSON can still be read as JSON.
     pub fn results(&mut self, function: &str, holder: &Node<'_>, field: &'static str) {
-        for part in each(holder, field) {
+        let (parts, holder) = (each(holder, field), texts::Holder::of(holder));
+        for part in parts {
             match part.as_str() {
                 Some(text) => self.result(function, text.to_owned()),
                 None if text(part, "type").ends_with("text") => {
                     self.result(function, text(part, "text").to_owned());
                 }
-                None if texts::is_result_data(holder, part) => {
+                None if holder.has_as_data(part) => {
                     self.result(function, texts::all_strings(part));
                 }
                 None => self.document(function, part),

@@ -11,7 +11,7 @@ use chaperone_detect::private::{self, Kinds};
 use chaperone_detect::redact::{Counts, Placeholders, Redactor};
 
 use self::places::{Place, Slot, Written, delta};
-use super::fields::{count, members, raw};
+use super::fields::{count, envelope, raw};
 use super::{AnswerError, Api};
 use crate::splice::Splice;
 use crate::sse::Event;
@@ -80,12 +80,10 @@ impl Mask {
         let last: BTreeMap<_, _> =
             pieces.iter().map(|(place, node)| (*place, node.span.start)).collect();
         for (place @ (index, slot), node) in pieces {
-            let envelope =
-                |name: &str| matches!(name, "id" | "object" | "created" | "model" | "item_id");
             let open = self.open.entry(place).or_insert_with(|| Open {
                 held: String::new(),
                 opening: None,
-                envelope: members(body, data, envelope),
+                envelope: envelope(body, data),
             });
             let piece = node.as_str().unwrap_or_default();
             open.held += piece;

@@ -33,9 +33,10 @@ pub fn recall(history: &mut History, request: &Node<'_>) {
     }
     each(request, "system").for_each(|part| history.part("system", part));
     for message in each(request, "messages") {
+        let role = text(message, "role");
         for block in each(message, "content") {
             match text(block, "type") {
-                "" | "text" => history.part(text(message, "role"), block),
+                "" | "text" => history.part(role, block),
                 "tool_use" => history.proposed(text(block, "id"), tool_use(block)),
                 "tool_result" => {
                     let function = history.function(text(block, "tool_use_id"), "");

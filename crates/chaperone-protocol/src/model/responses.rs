@@ -64,7 +64,8 @@ pub fn recall(history: &mut History, request: &Node<'_>) {
             _ if item.as_str().is_some() => history.part("user", item),
             "" if item.get("role").is_none() => history.unseen(),
             "" | "message" => {
-                each(item, "content").for_each(|part| history.part(text(item, "role"), part));
+                let role = text(item, "role");
+                each(item, "content").for_each(|part| history.part(role, part));
             }
             "reasoning" | "additional_tools" | "mcp_approval_response" => {}
             kind if kind.ends_with("_call_output") => {

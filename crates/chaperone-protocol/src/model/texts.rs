@@ -59,18 +59,31 @@ pub fn labels<'n, 'a>(body: &'n Node<'a>) -> impl Iterator<Item = &'n Node<'a>> 
     body.fields().iter().filter(move |(name, _)| is_label(name)).map(|(_, value)| value)
 }
 
-/// Whether a part of what `holder` gives back is a function's own JSON, and not a block.
-pub fn is_result_data(holder: &Node<'_>, part: &Node<'_>) -> bool {
-    let is_result = matches!(text(holder, "role"), "tool" | "function")
-        || matches!(
-            text(holder, "type"),
-            "tool_result" | "function_call_output" | "custom_tool_call_output"
-        );
-    let kind = text(part, "type");
-    let is_block = is_media(part)
-        || kind.ends_with("text")
-        || matches!(kind, "document" | "search_result" | "tool_reference");
-    is_result && matches!(part.kind, Kind::Object(_)) && !is_block
+/// What an object says of itself. It is looked up once, as an object can have very many fields.
+#[derive(Clone, Copy)]
+pub struct Holder<'n> {
+    role: &'n str,
+    kind: &'n str,
+}
+
+impl<'n> Holder<'n> {
+    pub fn of(object: &'n Node<'_>) -> Self {
+        Self { role: text(object, "role"), kind: text(object, "type") }
+    }
+
+    /// Whether a part of what it gives back is a function's own JSON, and not a block.
+    pub fn has_as_data(self, part: &Node<'_>) -> bool {
+        let is_result = matches!(self.role, "tool" | "function")
+            || matches!(
+                self.kind,
+                "tool_result" | "function_call_output" | "custom_tool_call_output"
+            );
+        let kind = text(part, "type");
+        let is_block = is_media(part)
+            || kind.ends_with("text")
+            || matches!(kind, "document" | "search_result" | "tool_reference");
+        is_result && matches!(part.kind, Kind::Object(_)) && !is_block
+    }
 }
 
 /// Every string in a value, a line for each.
@@ -106,14 +119,15 @@ fn walk<'n, 'a>(node: &'n Node<'a>, found: &mut impl FnMut(Piece<'n, 'a>)) {
         Kind::Object(fields) => {
             // OpenAI's chat format wraps each message in this many.
             found(Piece::Structure { tokens: 4 });
-            fields.iter().for_each(|(name, value)| field(node, name, value, found));
+            let holder = Holder::of(node);
+            fields.iter().for_each(|(name, value)| field(holder, name, value, found));
         }
         Kind::Null | Kind::Bool(_) => {}
     }
 }
 
 fn field<'n, 'a>(
-    holder: &'n Node<'a>,
+    holder: Holder<'_>,
     name: &str,
     value: &'n Node<'a>,
     found: &mut impl FnMut(Piece<'n, 'a>),
@@ -127,7 +141,7 @@ fn field<'n, 'a>(
         (b"content" | b"output", None) => {
             let is_list = matches!(value.kind, Kind::List(_));
             for part in if is_list { value.items() } else { std::slice::from_ref(value) } {
-                match is_result_data(holder, part) {
+                match holder.has_as_data(part) {
                     true => found(Piece::Data(part)),
                     false => walk(part, found),
                 }
@@ -135,7 +149,7 @@ fn field<'n, 'a>(
         }
         // Who speaks. Elsewhere it is a function's name, which must stay as it was defined.
         (b"name", Some(_))
-            if matches!(text(holder, "role"), "user" | "assistant" | "system" | "developer") =>
+            if matches!(holder.role, "user" | "assistant" | "system" | "developer") =>
         {
             found(Piece::Text(value));
         }
@@ -146,7 +160,7 @@ fn field<'n, 'a>(
         | (b"signature" | b"thoughtsignature" | b"encryptedindex", Some(_)) => {}
         (_, Some(_)) if name.ends_with("_id") => {}
         (b"encryptedcontent" | b"encryptedstdout", Some(sealed)) => found(Piece::Sealed(sealed)),
-        (b"thinking" | b"data", Some(sealed)) if text(holder, "type").ends_with("thinking") => {
+        (b"thinking" | b"data", Some(sealed)) if holder.kind.ends_with("thinking") => {
             found(Piece::Sealed(sealed));
         }
         _ => walk(value, found),

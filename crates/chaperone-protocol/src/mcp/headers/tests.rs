@@ -54,6 +54,14 @@ fn a_repeated_header_is_refused() {
     assert!(check(&[("mcp-param-zone", "eu"), ("mcp-param-zone", "us")]).is_err());
 }
 
+#[test]
+fn headers_under_one_name_share_it() {
+    let schema = br#"{"properties":{"long":{"properties":{
+        "a":{"x-mcp-header":"A"},"b":{"x-mcp-header":"B"}}}}}"#;
+    let ParamHeaders(headers) = ParamHeaders::of(&json::parse(schema).unwrap());
+    assert!(Arc::ptr_eq(&headers[0].1[0], &headers[1].1[0]));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), ..Default::default() })]
 

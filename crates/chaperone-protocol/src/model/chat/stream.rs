@@ -10,7 +10,7 @@ use chaperone_call::{Params, Value};
 
 use super::{call_fields, is_call_field, stop_announcing_calls};
 use crate::model::answer::list;
-use crate::model::fields::{count, first, given, members, raw, text};
+use crate::model::fields::{count, envelope, first, given, members, raw, text};
 use crate::model::function::{Hearing, MAX_CALLS};
 use crate::model::stream::write_edited;
 use crate::model::{AnswerError, Judge, Proposal};
@@ -61,7 +61,7 @@ impl StreamFilter {
         out: &mut Vec<u8>,
     ) -> Result<(), AnswerError> {
         let body = event.data().as_bytes();
-        let (mut splice, mut deltas) = (Splice::default(), Vec::new());
+        let (mut splice, mut deltas, mut brings_calls) = (Splice::default(), Vec::new(), false);
         for node in list(chunk, "choices")? {
             let index = count(node, "index").unwrap_or(0);
             if index >= MAX_CHOICES || given(node, "message").is_some_and(has_calls) {
@@ -74,9 +74,7 @@ impl StreamFilter {
                     choice.hold(body, delta)?;
                     let kept = members(body, delta, |name| !is_call_field(name));
                     splice.replace(delta.span.clone(), object(&kept));
-                    self.envelope = members(body, chunk, |name| {
-                        matches!(name, "id" | "object" | "created" | "model")
-                    });
+                    brings_calls = true;
                 }
             }
             let mut delta = String::new();
@@ -87,6 +85,9 @@ impl StreamFilter {
                 }
             }
             deltas.push((index, delta));
+        }
+        if brings_calls {
+            self.envelope = envelope(body, chunk);
         }
         self.write_chunk(&deltas, out);
         write_edited(event, splice, out);

@@ -1,4 +1,6 @@
 use chaperone_call::{Params, Said};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::splice::Splice;
@@ -174,5 +176,57 @@ fn the_bound_on_the_input_is_never_below_its_count_and_media_is_not_counted_as_t
         assert_eq!([count(u64::MAX), count(u64::MAX)], [2007 + tokens; 2]);
         let size = read(Api::ChatCompletions, &body, |request| request.input_size()).unwrap();
         assert_eq!(size.at_most, 2007 + text.len() as u64);
+    }
+}
+
+/// To look through the fields again for each part would take minutes.
+#[test]
+fn a_message_with_very_many_fields_and_parts_is_read() {
+    const MANY: usize = 20_000;
+    let fields: String = (0..MANY).map(|number| format!(r#""k{number}":0,"#)).collect();
+    let parts = vec![r#""a""#; MANY].join(",");
+    for (api, list) in [(Api::Messages, "messages"), (Api::Responses, "input")] {
+        let body = format!(r#"{{"{list}":[{{{fields}"content":[{parts}],"role":"user"}}]}}"#);
+        let route = route(api);
+        let request = Request::read(&route, "", body.as_bytes()).unwrap();
+        assert_eq!((request.said().len(), request.texts().len()), (MANY, MANY));
+    }
+}
+
+#[test]
+fn a_huge_name_is_not_copied_for_each_part_of_a_result() {
+    for (name, known) in [("n".repeat(100_000), ""), ("find".into(), "find")] {
+        let body = json!({"messages": [{"role": "function", "name": name, "content": ["a", "a"]}]});
+        let result = Said::Result { function: known.into(), text: "a".into() };
+        let said = read(Api::ChatCompletions, &body, |request| request.said());
+        assert!(said == Ok(vec![result; 2]));
+    }
+}
+
+#[test]
+fn a_second_spelling_is_found_under_any_number_of_underscores() {
+    let body = |name: &str| json!({"seed": 1, format!("{}{name}", "_".repeat(100_000)): 2});
+    assert!(read(Api::ChatCompletions, &body("Seed"), |_| ()).is_err());
+    assert!(read(Api::ChatCompletions, &body("weed"), |_| ()).is_ok());
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn standing_instructions_come_first_and_change_nothing_else_that_was_said(
+        api in prop::sample::select(&GENERATING[..]),
+        prose in ".{1,20}",
+        standing in ".{1,20}",
+    ) {
+        let body = match api {
+            Api::Responses => json!({"input": prose}),
+            Api::GenerateContent => json!({"contents": {"parts": {"text": prose}}}),
+            _ => json!({"messages": [{"role": "user", "content": prose}]}),
+        };
+        let edited = read(api, &body, |request| request.rewritten(&[], Some(&standing)));
+        let edited = serde_json::from_slice(&edited.flatten().unwrap().unwrap()).unwrap();
+        let said = read(api, &edited, |request| request.said());
+        prop_assert_eq!(said, Ok(vec![Said::System(standing), Said::User(prose)]));
     }
 }

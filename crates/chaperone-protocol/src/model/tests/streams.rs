@@ -47,6 +47,17 @@ fn what_is_held_has_a_bound() {
 }
 
 #[test]
+fn a_huge_id_is_not_copied_into_the_chunks_that_are_written_here() {
+    for (id, copies) in [("i".repeat(10_000), 1), ("chatcmpl-1".into(), 2)] {
+        let mut call = fragment(0, Some("1"), Some("look"), "{}");
+        call["id"] = id.as_str().into();
+        let relayed = streamed(Api::ChatCompletions, &[call, json!("[DONE]")]);
+        let out = String::from_utf8(relayed.out).unwrap();
+        assert!(out.contains("look") && out.matches(&id).count() == copies);
+    }
+}
+
+#[test]
 fn an_array_that_is_not_closed_or_not_an_array_is_broken() {
     let last = &stream_calling(Api::GenerateContent, "look")[1];
     for text in [format!("[{last}"), format!("[{last},]"), format!("[[{last}]]"), format!("{last}")]
