@@ -1,4 +1,6 @@
 use chaperone_call::json;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 use super::*;
 
@@ -57,4 +59,19 @@ fn a_function_that_does_not_exist_is_pointed_out() {
     let sound = "size(params.a) > params.b.size() && int(params.c) > 1 && params.d.matches('x') \
                  && params.e.contains('y') && has(params.f) && type(params.g) == string";
     assert_eq!(error(sound), None);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn a_comparison_holds_just_when_it_does_for_the_numbers(bound: i32, gap in -2..3i64) {
+        let amount = i64::from(bound) + gap;
+        let condition: Condition = format!("params.amount > {bound}").parse().unwrap();
+        let number = Number::from_text(&format!("{amount}.0")).unwrap();
+        for value in [Value::Number(number), Value::Text(amount.to_string().into())] {
+            let params = Params::from_iter([("amount", value)]);
+            prop_assert_eq!(condition.holds(&params), Some(gap > 0));
+        }
+    }
 }

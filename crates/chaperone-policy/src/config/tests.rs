@@ -1,3 +1,6 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
 use super::*;
 
 const SETTINGS: &str = "version: 1
@@ -129,4 +132,36 @@ agents:
     assert!(
         warnings[2].ends_with("`shop.tiket` matches no operation; did you mean `shop.ticket`?")
     );
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn a_damaged_config_policy_or_case_loads_or_is_refused_with_its_file(
+        place: prop::sample::Index,
+        length in 0..4usize,
+        noise in r#"[-:,&*!{}\[\]'" \n0a]{0,3}"#,
+    ) {
+        const POLICY: &str = "operations: {shop.pay: {match: POST /pay, guards: {n: {max: 5}}}}
+agents: {bot: {allow: [shop.pay], rate: 3/1m}}";
+        const CASES: &str = "cases: [{agent: bot, call: shop.pay, params: {n: 6}, expect: refused}]";
+        let damaged = |text: &str| {
+            let at = place.index(text.len());
+            [&text.as_bytes()[..at], noise.as_bytes(), &text.as_bytes()[text.len().min(at + length)..]].concat()
+        };
+        let [settings, policy] = [SETTINGS, POLICY].map(|it| String::from_utf8(damaged(it)).unwrap());
+        let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
+        std::fs::write(&file, damaged(CASES)).unwrap();
+        let config = load(SETTINGS, &[("p.yaml", POLICY)]).unwrap();
+        let errors = [
+            load(&settings, &[("p.yaml", POLICY)]).err(),
+            load(SETTINGS, &[("p.yaml", &policy)]).err(),
+            crate::cases::Case::load(file.path(), &config).err().map(|it| it.to_string()),
+        ];
+        for error in errors.into_iter().flatten() {
+            let line = error.split_once(".yaml:").and_then(|(_, rest)| rest.split(':').next());
+            prop_assert!(line.is_some_and(|line| line.parse::<u8>().is_ok()), "{}", error);
+        }
+    }
 }

@@ -1,4 +1,8 @@
+use std::collections::HashSet;
 use std::sync::Arc;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 use super::*;
 
@@ -57,4 +61,23 @@ fn a_content_type_with_a_second_reading_is_refused() {
 fn a_field_that_overrides_the_method_is_refused() {
     assert!(call("_method=DELETE", "application/json", "{}").is_err());
     assert!(call("", "application/json", r#"{"_METHOD": "DELETE"}"#).is_err());
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn a_content_type_gives_back_its_parameters_unless_one_is_repeated(
+        parameters in prop::collection::vec(("[a-cA-C]{1,2}", r"[ !#-\[\]-~]{0,8}"), 0..5),
+        gap in " {0,2}",
+    ) {
+        let each = parameters.iter().map(|(name, value)| format!("{gap};{gap}{name}=\"{value}\""));
+        let written = format!("text/plain{}", each.collect::<String>());
+        let names: HashSet<_> = parameters.iter().map(|(name, _)| name.to_lowercase()).collect();
+        let media = MediaType::parse(&written);
+        prop_assert_eq!(media.is_some(), names.len() == parameters.len());
+        if let Some(media) = media {
+            prop_assert!(parameters.iter().all(|(name, value)| media.get(name) == Some(value)));
+        }
+    }
 }
