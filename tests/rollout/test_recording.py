@@ -122,6 +122,22 @@ def test_a_replay_has_routes_sessions_and_rates_of_its_own(chaperone, backend):
     assert (done.returncode, "broken.yaml:1" in done.stderr) == (1, True)
 
 
+def test_learn_and_replay_need_no_secret_and_ask_no_service(chaperone):
+    proxy = chaperone(POLICY, RECORDING)
+    allowed(proxy.get("/vendor"))
+    recorded(proxy).write_config(
+        """
+        redis: ${UNSET}
+        upstreams: {api: {url: "${UNSET}", credential: {value: "${UNSET}"}}}
+        inspection: {injection_classifier: {url: "${UNSET}"}}
+        """
+    )
+    for command in ["replay", "learn"]:
+        done = proxy.cli(command)
+        assert done.returncode == 0, done.output
+        assert "`injection_classifier` asks a service, so it is left out" in done.stderr
+
+
 def test_a_replay_takes_its_time_from_the_recording(chaperone):
     limited = POLICY.replace("GET /vendor}", "GET /vendor, rate: 1/300ms}")
     proxy = chaperone(limited, RECORDING)

@@ -29,13 +29,6 @@ pub struct Config {
     pub candidate: Option<Result<Arc<Config>, Problems>>,
 }
 
-/// Policy files to load in place of those that `policies` names.
-#[derive(Clone, Copy)]
-pub(crate) struct Instead<'a> {
-    pub files: &'a [PolicyFile],
-    pub is_offline: bool,
-}
-
 impl Config {
     pub fn load(path: &Path) -> Result<Self, Problems> {
         Self::load_noting(path, &mut Sources::default())
@@ -54,13 +47,14 @@ impl Config {
         Ok(Self::compile(path, variables, &|_| {}, sources, None)?.add_candidate(sources))
     }
 
-    /// `edit` gets each file as it is read, `proxy.yaml` first.
+    /// `edit` gets each file as it is read, `proxy.yaml` first. The files of `instead` take the
+    /// place of those that `policies` names.
     pub(crate) fn compile(
         path: &Path,
         variables: Variables<'_>,
         edit: Edit<'_>,
         sources: &mut Sources,
-        instead: Option<Instead<'_>>,
+        instead: Option<&[PolicyFile]>,
     ) -> Result<Self, Problems> {
         sources.note(path);
         let mut files = Files { edit, ..Files::beside(path, variables) };
@@ -75,7 +69,7 @@ impl Config {
         }
         let mut problems = Problems::default();
         let written = match instead {
-            Some(instead) => instead.files.to_vec(),
+            Some(instead) => instead.to_vec(),
             None => read_policies(&settings, path, sources, &mut problems)?,
         };
         let (mut sections, mut listings) = (Sections::default(), Vec::new());
@@ -85,10 +79,6 @@ impl Config {
                 listings.push(Listing::of(name.clone(), text.expose_secret()));
                 sections.add_file(&root, &mut problems);
             }
-        }
-        if instead.is_some_and(|instead| instead.is_offline) {
-            settings.go_offline();
-            sections.go_offline();
         }
         // Linking what is only partly read would report names as missing that are merely broken.
         if !problems.0.is_empty() {

@@ -42,6 +42,7 @@ pub use guard::{Guard, Guards, Literal, SqlRule};
 pub use injection::{Injection, OnInjection, Scope};
 pub use listing::Listing;
 pub use names::{Names, Spelling};
+pub use offline::Offline;
 pub use operation::{ApprovalRule, BODY_PARAM, Operation, Reads, Returns};
 pub use policy::{Lockout, Policy, Sequence};
 pub use policy_file::{PolicyFile, install};

@@ -1,11 +1,12 @@
-//! The config as `chaperone test` judges by it: enforced, and with nothing that reaches out of the
-//! process or holds a secret. Those keys go before variables are filled, so none need be set.
+//! The config for trying rules out, in `test`, `learn`, `replay` and as a candidate: with nothing
+//! that reaches out of the process or holds a secret. Those keys go before variables are filled,
+//! so none need be set.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::path::Path;
 
 use crate::yaml::{Kind, Node};
-use crate::{Config, Problem, Problems, Sources};
+use crate::{Config, PolicyFile, Problem, Problems, Sources};
 
 /// Of `proxy.yaml`, all that bears on a verdict. Any other key is dropped.
 const KEPT: [&str; 8] = [
@@ -18,7 +19,7 @@ const KEPT: [&str; 8] = [
     "inspection",
     "local_models",
 ];
-const DROPPED: [&str; 15] = [
+const DROPPED: [&str; 13] = [
     "approvals.webhook",
     "upstreams.*.credential.file",
     "upstreams.*.credential.vault",
@@ -26,8 +27,6 @@ const DROPPED: [&str; 15] = [
     "upstreams.*.tls",
     "upstreams.*.env",
     "upstreams.*.command",
-    "operations.*.shadow",
-    "agents.*.shadow",
     "agents.*.owner",
     "agents.*.keys",
     "agents.*.certificates",
@@ -44,25 +43,41 @@ const SERVICES: [&str; 6] = [
     "agents.*.risk.judge",
     "risk.judge",
 ];
+const SHADOW: [&str; 2] = ["operations.*.shadow", "agents.*.shadow"];
+
+pub struct Offline {
+    pub config: Config,
+    /// The rules that ask a service.
+    pub left_out: Vec<Problem>,
+}
 
 impl Config {
-    /// The problems are the rules that were left out because they ask a service.
-    pub fn offline(path: &Path) -> Result<(Self, Vec<Problem>), Problems> {
-        let (left_out, is_first) = (RefCell::new(Vec::new()), std::cell::Cell::new(true));
-        let edit = |root: &mut Node| {
-            if is_first.replace(false) {
-                trim_settings(root);
-            }
-            DROPPED.iter().for_each(|path| _ = remove(root, path));
-            for key in SERVICES.iter().flat_map(|path| remove(root, path)) {
-                let cause = format!("`{}` asks a service, so cases run without it", key.text());
-                left_out.borrow_mut().push(Problem::new(&key.source, cause));
-            }
-        };
-        let variables = |name: &str| std::env::var(name).ok();
-        let config = Self::compile(path, &variables, &edit, &mut Sources::default(), None)?;
-        Ok((config, left_out.into_inner()))
+    /// With these files in place of the policy that `policies` names.
+    pub fn load_offline(path: &Path, files: &[PolicyFile]) -> Result<Offline, Problems> {
+        load(path, Some(files), &[])
     }
+
+    /// The policy that `policies` names, as it is once shadow mode is off.
+    pub fn load_offline_enforced(path: &Path) -> Result<Offline, Problems> {
+        load(path, None, &SHADOW)
+    }
+}
+
+fn load(path: &Path, instead: Option<&[PolicyFile]>, more: &[&str]) -> Result<Offline, Problems> {
+    let (left_out, is_first) = (RefCell::new(Vec::new()), Cell::new(true));
+    let edit = |root: &mut Node| {
+        if is_first.replace(false) {
+            trim_settings(root);
+        }
+        DROPPED.iter().chain(more).for_each(|path| _ = remove(root, path));
+        for key in SERVICES.iter().flat_map(|path| remove(root, path)) {
+            let cause = format!("`{}` asks a service, so it is left out", key.text());
+            left_out.borrow_mut().push(Problem::new(&key.source, cause));
+        }
+    };
+    let variables = |name: &str| std::env::var(name).ok();
+    let config = Config::compile(path, &variables, &edit, &mut Sources::default(), instead)?;
+    Ok(Offline { config, left_out: left_out.into_inner() })
 }
 
 fn trim_settings(root: &mut Node) {
@@ -71,9 +86,7 @@ fn trim_settings(root: &mut Node) {
     for (_, upstreams) in entries.iter_mut().filter(|(key, _)| key.text() == "upstreams") {
         let Kind::Map(upstreams) = &mut upstreams.kind else { continue };
         for (_, upstream) in upstreams {
-            if upstream.get("url").is_none_or(|url| url.text().contains("${")) {
-                upstream.set("url", "http://upstream.invalid");
-            }
+            upstream.set("url", "http://upstream.invalid");
             // Its header stays, as a description may require that one of the agent otherwise.
             let Kind::Map(keys) = &mut upstream.kind else { continue };
             for (_, credential) in keys.iter_mut().filter(|(key, _)| key.text() == "credential") {

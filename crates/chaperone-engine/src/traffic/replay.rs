@@ -10,17 +10,14 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
-use chaperone_audit::Audit;
-use chaperone_call::{Clock, Refusal, Spend, Timestamp};
+use chaperone_call::{Refusal, Spend, Timestamp};
 use chaperone_policy::{Config, Operation};
-use chaperone_store::Store;
 use foldhash::HashMap;
-use tempfile::TempDir;
 
 use crate::case::{Case, Purpose, operation_of};
 use crate::claims::Charge;
 use crate::controls::approval;
-use crate::{Caller, Engine, Entry, Event, Fate, Reading, RecordedCall, Ruling};
+use crate::{Caller, Entry, Event, Fate, Reading, RecordedCall, Ruling, Scratch};
 pub use comparison::{Change, Compared, Comparison};
 pub use rerouting::Fit;
 
@@ -30,34 +27,27 @@ const MAX_PROMPTED: usize = 64;
 const MAX_OPEN_CALLS: usize = 20_000;
 
 pub struct Replay {
-    engine: Arc<Engine>,
+    scratch: Scratch,
     /// Requests whose prompt has been heard, and whose call is still to come.
     prompted: VecDeque<Caller>,
     /// By agent, request id and recorded operation: the operation here, and what was reserved.
     open: HashMap<[String; 3], (Arc<Operation>, Charge)>,
-    _folder: TempDir,
 }
 
 impl Replay {
     /// `config` comes from [`Config::load_offline`]. The store is kept in a new folder in `parent`.
     pub fn open(config: Arc<Config>, parent: &Path) -> std::io::Result<Self> {
-        let folder = tempfile::Builder::new().prefix("chaperone-replay-").tempdir_in(parent)?;
-        let clock = Clock::manual(Timestamp(0));
-        let store = Store::embedded(&folder.path().join("store"), clock.clone());
-        let audit = Audit::open(&folder.path().join("audit"), false);
-        let (store, audit) =
-            (store.map_err(std::io::Error::other)?, audit.map_err(std::io::Error::other)?);
-        let engine = Engine::new(config, store, audit, clock);
-        Ok(Self { engine, prompted: VecDeque::new(), open: HashMap::default(), _folder: folder })
+        let scratch = Scratch::open(config, parent, Timestamp(0))?;
+        Ok(Self { scratch, prompted: VecDeque::new(), open: HashMap::default() })
     }
 
     pub async fn close(self) {
-        self.engine.close().await;
+        self.scratch.close().await;
     }
 
     /// For a call, gives what became of it then and what becomes of it here.
     pub async fn take(&mut self, entry: &Entry) -> Option<Compared> {
-        let (engine, key) = (self.engine.clone(), |operation: &String| {
+        let (engine, key) = (self.scratch.engine.clone(), |operation: &String| {
             [entry.agent.clone(), entry.request_id.clone(), operation.clone()]
         });
         engine.clock.advance(entry.at.since(engine.clock.now()));
@@ -109,7 +99,7 @@ impl Replay {
         };
         let prompted =
             self.prompted.iter().position(is_own).and_then(|at| self.prompted.remove(at));
-        prompted.map_or_else(|| entry.caller(self.engine.config()), Ok)
+        prompted.map_or_else(|| entry.caller(self.scratch.engine.config()), Ok)
     }
 
     async fn judge(
@@ -133,7 +123,7 @@ impl Replay {
         };
         let was_sent = recorded.ruling.outcome.goes_through();
         if was_sent || ruling.outcome.goes_through() {
-            _ = self.engine.note_sent(&case).await;
+            _ = self.scratch.engine.note_sent(&case).await;
         }
         if was_sent {
             if self.open.len() >= MAX_OPEN_CALLS {
@@ -150,13 +140,13 @@ impl Replay {
         case: &mut Case<'_>,
         was_approved: bool,
     ) -> Result<Option<Charge>, Refusal> {
-        self.engine.examine(case).await?;
-        approval::find_holds(&self.engine, case).await?;
+        self.scratch.engine.examine(case).await?;
+        approval::find_holds(&self.scratch.engine, case).await?;
         match case.holds.is_empty() || was_approved {
             true => {}
             false if case.is_shadowed() => case.waive_holds(),
             false => return Ok(None),
         }
-        self.engine.charge(case).await.map(Some)
+        self.scratch.engine.charge(case).await.map(Some)
     }
 }

@@ -26,15 +26,6 @@ pub(crate) struct Sections {
 }
 
 impl Sections {
-    /// Takes out the rules that ask a service.
-    pub fn go_offline(&mut self) {
-        let agents = self.agents.values_mut().filter_map(|agent| {
-            agent.value.moderation = Located::default();
-            agent.value.risk.as_mut()
-        });
-        agents.chain(self.risk.values_mut()).for_each(|risk| risk.value.judge = None);
-    }
-
     pub fn add_file(&mut self, file: &Node, problems: &mut Problems) {
         for (key, section) in problems.keep(file.entries()).unwrap_or_default() {
             match key.text() {

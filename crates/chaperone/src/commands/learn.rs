@@ -46,7 +46,8 @@ impl Args {
         let policies = Settings::load_only(path, &["policies"])?.policies.value;
         let file = place(self.out, path, &policies)?;
         ensure!(self.force || !file.exists(), "{} is there; --force replaces it", file.display());
-        let config = Arc::new(Config::load_offline(path, &PolicyFile::read_all(&policies, path)?)?);
+        let present = Config::load_offline(path, &PolicyFile::read_all(&policies, path)?)?;
+        let config = Arc::new(present.config);
         let recorded = self.selection.open(path).await?;
 
         let mut paths = Paths::default();
@@ -70,8 +71,9 @@ impl Args {
         );
         let proposed =
             [PolicyFile { name: file.to_string_lossy().into(), text: text.clone().into() }];
-        let config = Config::load_offline(path, &proposed).context("the proposal is not valid")?;
-        let replay = recorded.replay(config).await?;
+        let proposed =
+            Config::load_offline(path, &proposed).context("the proposal is not valid")?;
+        let replay = recorded.replay(proposed).await?;
         write(&file, &text).with_context(|| format!("cannot write {}", file.display()))?;
         let outcome = Outcome { next: next(path, &file), file, proposal, replay };
         Ok(terminal::print(&match self.json {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, bail};
 use chaperone_call::Timestamp;
 use chaperone_engine::{Comparison, Entry, Recording, Replay};
-use chaperone_policy::{Config, Settings, Span};
+use chaperone_policy::{Offline, Settings, Span};
 
 use crate::terminal::{self, count};
 
@@ -34,7 +34,7 @@ impl Selection {
         let folder = self.recording.clone().unwrap_or_else(|| Recording::folder(&settings));
         let recording = Recording::open(&folder, &settings).await?.with_context(|| {
             format!(
-                "nothing is recorded in {}. Add `recording: true` to {}, and let the agent work.",
+                "nothing is recorded in {}. Set `recording: true` in {}, and let the agent work.",
                 folder.display(),
                 config.display()
             )
@@ -70,9 +70,9 @@ impl Recorded {
         Ok(entries.damaged)
     }
 
-    /// `config` comes from [`Config::load_offline`].
-    pub async fn replay(&self, config: Config) -> anyhow::Result<Comparison> {
-        let mut replay = Replay::open(Arc::new(config), &std::env::temp_dir())
+    pub async fn replay(&self, policy: Offline) -> anyhow::Result<Comparison> {
+        policy.left_out.iter().for_each(|rule| terminal::note(&format!("note: {rule}")));
+        let mut replay = Replay::open(Arc::new(policy.config), &std::env::temp_dir())
             .context("cannot make a store in the folder for temporary files")?;
         let mut comparison = Comparison::default();
         let replaying = self.each("Replaying", async |entry| {

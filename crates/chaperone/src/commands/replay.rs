@@ -49,8 +49,8 @@ impl Args {
                 settings.candidate.unwrap_or(settings.policies.value)
             }
         };
-        let config = Config::load_offline(path, &PolicyFile::read_all(&place, path)?)?;
-        let comparison = self.selection.open(path).await?.replay(config).await?;
+        let policy = Config::load_offline(path, &PolicyFile::read_all(&place, path)?)?;
+        let comparison = self.selection.open(path).await?.replay(policy).await?;
         terminal::print(&match self.json {
             true => serde_json::to_string(&comparison)?,
             false => format!("Against {}: {}", place.display(), show(&comparison)),

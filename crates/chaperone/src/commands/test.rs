@@ -9,7 +9,7 @@ use std::sync::Arc;
 use anyhow::ensure;
 use chaperone_call::RuleSource;
 use chaperone_policy::cases::Case;
-use chaperone_policy::{Config, Problem, Problems};
+use chaperone_policy::{Config, Offline, Problem, Problems};
 use serde::Serialize;
 
 use super::check::{about, failure, present};
@@ -75,7 +75,7 @@ impl Args {
     }
 
     fn load(&self, path: &Path) -> Result<(Config, Vec<Problem>, Vec<Case>), Problems> {
-        let (config, notes) = Config::offline(present(path)?)?;
+        let Offline { config, left_out } = Config::load_offline_enforced(present(path)?)?;
         let usual = [path.with_file_name(FOLDER)];
         let paths = if self.paths.is_empty() { &usual } else { self.paths.as_slice() };
         let mut cases = Vec::new();
@@ -93,7 +93,7 @@ impl Args {
                 return Err(about(Path::new("--filter"), "no case has this in its name".into()));
             }
         }
-        Ok((config, notes, cases))
+        Ok((config, left_out, cases))
     }
 }
 

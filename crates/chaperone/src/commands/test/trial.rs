@@ -5,15 +5,13 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use anyhow::Context;
-use chaperone_audit::Audit;
-use chaperone_call::{Clock, Control, Refusal, RuleSource, Timestamp, Verdict};
+use chaperone_call::{Control, Refusal, RuleSource, Timestamp, Verdict};
 use chaperone_detect::document::Document;
 use chaperone_engine::{
-    Arrival, Caller, Engine, Operator, Outcome, Permit, Presented, Purpose, Reading,
+    Arrival, Caller, Engine, Operator, Outcome, Permit, Presented, Purpose, Reading, Scratch,
 };
 use chaperone_policy::Config;
 use chaperone_policy::cases::{Answer, Attempt, Case, Ending, Expected, Step};
-use chaperone_store::Store;
 use serde::Serialize;
 
 use super::request;
@@ -51,11 +49,9 @@ struct Trial {
 
 /// Gives the first step that did not end as expected.
 pub async fn run(config: &Arc<Config>, case: &Case) -> anyhow::Result<Option<Failure>> {
-    let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
-    let clock = Clock::manual(START);
-    let store = Store::embedded(&folder.path().join("store"), clock.clone())?;
-    let audit = Audit::open(&folder.path().join("audit"), false)?;
-    let engine = Engine::new(config.clone(), store, audit, clock);
+    let scratch = Scratch::open(config.clone(), &std::env::temp_dir(), START)
+        .context("cannot make a store in the folder for temporary files")?;
+    let engine = scratch.engine.clone();
     let operator = Operator::named("test");
     let mut trial = Trial { engine, operator, keys: HashMap::new(), pending: None };
     let mut failure = None;
@@ -68,7 +64,7 @@ pub async fn run(config: &Arc<Config>, case: &Case) -> anyhow::Result<Option<Fai
             break;
         }
     }
-    trial.engine.close().await;
+    scratch.close().await;
     Ok(failure)
 }
 
