@@ -38,7 +38,7 @@ def errors(kind, document):
 
 
 def probes(node, definitions):
-    """For each mapping and each choice of words: a value with an odd name there, and those known."""
+    """For each mapping and choice of words: a value with an odd name there, and those known."""
     if name := node.get("$ref", "").rpartition("/")[2]:
         # Each definition is visited once.
         node = definitions.pop(name, {})
