@@ -13,6 +13,8 @@ from tests.harness import ROOT, Reply, allowed, refused
 from tests.mcp_upstreams.conftest import server  # noqa: F401
 
 HOSTILE = "x\n      - '*'\u2028agents: ${HOME} \x1b[2J\x85\"'"
+# A guard could not name a field with a `[` or a `*`.
+ODD_FIELD = HOSTILE.replace("[", "").replace("*", "") + " url"
 
 
 def body(**fields):
@@ -34,7 +36,7 @@ SHOP = {
                     notify={"type": "string", "format": "email"},
                     memo=TEXT,
                     email={"type": "boolean"},
-                    **{f"{HOSTILE} url": TEXT},
+                    **{f"{HOSTILE} url": TEXT, ODD_FIELD: TEXT},
                 ),
             }
         },
@@ -71,7 +73,7 @@ def test_an_openapi_file_gives_reads_and_an_action_is_one_edit_away(
     text = (tmp_path / "policy.yaml").read_text()
     policy = yaml.safe_load(text)
     assert policy["agents"]["my-agent"]["allow"] == ["shop.list_orders"]
-    assert set(policy["operations"]["shop.pay"]["origins"]) == {"iban", "notify", f"{HOSTILE} url"}
+    assert set(policy["operations"]["shop.pay"]["origins"]) == {"iban", "notify", ODD_FIELD}
     assert made["key"] not in text
     assert hashlib.sha256(made["key"].encode()).hexdigest() in text
     assert "\x1b" not in text
@@ -97,6 +99,22 @@ def test_a_fetched_description_is_kept_and_names_its_own_server(cli, tmp_path, b
     assert upstream == {"url": backend.url, "openapi": "shop.openapi.json"}
     assert shlex.split(made["next"]) == ["chaperone", "run", "-c", "my proxy/proxy.yaml"]
     assert "shadow mode is on" in cli("check", "-c", "my proxy/proxy.yaml").stdout
+
+
+def test_the_account_in_every_path_gets_no_origins(cli, save, tmp_path):
+    post = {"post": {"requestBody": body(to=TEXT)}}
+    paths = {f"/accounts/{{account_id}}/{number}": post for number in range(20)}
+    save({"shop.json": json.dumps(SHOP | {"paths": paths | {"/cards/{card}": post}})})
+    init(cli, "shop.json", "--url", "http://127.0.0.1:1")
+    operations = read(tmp_path / "policy.yaml")["operations"].values()
+    assert {field for own in operations for field in own["origins"]} == {"to", "card"}
+
+
+@pytest.mark.parametrize("options", [[], ["--record"]])
+def test_traffic_is_recorded_on_request_and_the_rate_left_to_learn(cli, tmp_path, options):
+    made = init(cli, "openai", "--shadow", *options)
+    assert made["recording"] is read(tmp_path / "proxy.yaml")["recording"] is bool(options)
+    assert ("rate" in read(tmp_path / "policy.yaml")["agents"]["my-agent"]) is not bool(options)
 
 
 def test_a_description_is_found_from_another_folder(cli, save, tmp_path):

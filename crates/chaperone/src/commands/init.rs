@@ -62,9 +62,12 @@ pub struct Args {
     /// The folder to write to
     #[arg(long, default_value = ".")]
     dir: PathBuf,
-    /// Record what the policy would refuse, and let it through
+    /// Let through what the policy would refuse, and mark it in the audit log
     #[arg(long)]
     shadow: bool,
+    /// Keep the traffic, encrypted, for `learn` and `replay`. It holds personal data
+    #[arg(long)]
+    record: bool,
     /// Print the outcome as JSON
     #[arg(long)]
     json: bool,
@@ -78,6 +81,7 @@ struct Outcome {
     key: String,
     base_url: String,
     shadow: bool,
+    recording: bool,
     granted: Vec<String>,
     not_granted: Vec<String>,
     /// Those that the config reads, and that are not set.
@@ -113,6 +117,7 @@ impl Args {
             owner: owner.as_deref().filter(|owner| !owner.trim().is_empty()),
             key_hash: hex::encode(key_hash(key)),
             shadow: self.shadow,
+            is_recorded: self.record,
         };
         let mut files = NewFiles::under(&self.dir);
         for format in [Format::Config, Format::Policy] {
@@ -122,7 +127,7 @@ impl Args {
             files.add(name, content)?;
         }
         files.add(POLICY, draft.policy(&holder).as_bytes())?;
-        files.add(CONFIG, draft.config().as_bytes())?;
+        files.add(CONFIG, draft.config(self.record).as_bytes())?;
         super::check::load(&self.dir.join(CONFIG))
             .map_err(|error| error.context("nothing was written, as it would not pass `check`"))?;
         Ok(files)
@@ -142,6 +147,7 @@ impl Args {
             key,
             base_url: draft.base_url(),
             shadow: self.shadow,
+            recording: self.record,
             granted: names(true),
             not_granted: names(false),
             variables: credential.chain(&self.env).filter(is_unset).cloned().collect(),
@@ -175,6 +181,9 @@ impl Outcome {
         lines.extend(self.notes.iter().cloned());
         if self.shadow {
             lines.push("Shadow mode is on: calls that the policy refuses still go through.".into());
+        }
+        if self.recording {
+            lines.push("Traffic is recorded, personal data and all, for `chaperone learn`.".into());
         }
         lines.extend([
             String::new(),

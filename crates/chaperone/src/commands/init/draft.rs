@@ -53,6 +53,7 @@ pub struct Holder<'a> {
     pub owner: Option<&'a str>,
     pub key_hash: String,
     pub shadow: bool,
+    pub is_recorded: bool,
 }
 
 impl Credential {
@@ -76,7 +77,7 @@ impl Draft {
         format!("http://{LISTEN}/{}{version}", self.name)
     }
 
-    pub fn config(&self) -> String {
+    pub fn config(&self, records: bool) -> String {
         let mut lines = vec![
             modeline(Format::Config),
             "version: 1".into(),
@@ -84,6 +85,7 @@ impl Draft {
             "admin:".into(),
             "  listen: 127.0.0.1:8080  # for you: `chaperone dashboard` prints a link".into(),
             format!("policies: {POLICY}"),
+            format!("recording: {records}  # for `learn` and `replay`; it holds personal data"),
             String::new(),
             "upstreams:".into(),
             format!("  {}:  # agents call {}", key(&self.name), self.base_url()),
@@ -136,14 +138,21 @@ impl Draft {
         lines.join("\n") + "\n"
     }
 
-    fn agent(&self, Holder { owner, key_hash, shadow, .. }: &Holder<'_>) -> Vec<String> {
+    fn agent(
+        &self,
+        Holder { owner, key_hash, shadow, is_recorded, .. }: &Holder<'_>,
+    ) -> Vec<String> {
         let mut lines = vec![
             match owner {
                 Some(owner) => format!("owner: {}  # who answers for it", value(owner)),
                 None => "# owner: you@example.com  # who answers for it".into(),
             },
             format!("keys: [\"sha256:{key_hash}\"]"),
-            "rate: 100/1m".into(),
+            // `learn` keeps a rate that is written, even one that the traffic does not fit.
+            match *shadow && *is_recorded {
+                true => "# rate: 100/1m  # `chaperone learn` proposes one".into(),
+                false => "rate: 100/1m".into(),
+            },
         ];
         if self.protocol.is_some_and(|protocol| protocol != "mcp") {
             lines.push("budget: {tokens: 1000000/1d}".into());

@@ -2,10 +2,13 @@
 
 use chaperone_call::FieldPath;
 
-const ACTIONS: &str = "add approve archive buy cancel charge create delete deploy destroy disable \
-    drop edit enable exec execute grant insert install invite kill merge modify move pay publish \
-    purge push refund remove rename reset restart revoke run save send set submit transfer update \
-    upload wipe write";
+const ACTIONS: &str = "accept add approve archive buy cancel charge clear confirm create delete \
+    deploy destroy disable drop edit enable exec execute grant insert install invite kill login \
+    logout merge modify move pay publish purge push refund register reject remove rename reset \
+    restart revoke run save send set start stop submit subscribe transfer trigger unsubscribe \
+    update upload wipe write";
+const READS: &str = "check count describe download fetch find get head is list lookup query read \
+    retrieve search show view";
 const RECIPIENTS: &str = "to cc bcc recipient receiver destination email mail phone channel";
 const ACCOUNTS: &str = "account iban payee beneficiary wallet customer card routing";
 const URLS: &str = "url uri link href webhook callback endpoint host hostname domain";
@@ -44,14 +47,17 @@ impl Destination {
     }
 }
 
-/// Whether a name starts with a verb that changes something, or goes on to one: `get_or_create`.
+/// Whether a name has a verb that changes something: first, after a joint as in `get_or_create`,
+/// or last as in `auth_revoke`. In `get_refund` that last word is a noun.
 pub fn names_an_action(name: &str) -> bool {
     let words = words(name);
+    let has = |list: &str, word: &String| list.split(' ').any(|own| own == word);
     let joined = words.windows(2).filter_map(|pair| match pair {
         [joint, verb] if joint == "and" || joint == "or" => Some(verb),
         _ => None,
     });
-    words.first().into_iter().chain(joined).any(|verb| ACTIONS.split(' ').any(|own| own == verb))
+    let last = words.last().filter(|_| !words.iter().any(|word| has(READS, word)));
+    words.first().into_iter().chain(joined).chain(last).any(|verb| has(ACTIONS, verb))
 }
 
 /// An upstream's name from a title or a host: the first word that tells it from others.

@@ -1,5 +1,6 @@
 //! A draft from an OpenAPI description: its reads are granted, and its actions are listed.
 
+use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use super::source::web_url;
 use super::{Args, mcp_client};
 
 const MAX_BYTES: usize = 16 << 20;
+const MIN_SCOPED: usize = 20;
 
 pub fn from_file(args: &Args, path: &Path) -> anyhow::Result<Draft> {
     let mut draft = draft(args, survey(path)?, None)?;
@@ -70,14 +72,29 @@ fn draft(args: &Args, survey: Survey, fetched_from: Option<&Url>) -> anyhow::Res
         }
         None => args.credential.as_deref().map(Credential::bearer),
     };
-    draft.entries = survey.operations.into_iter().map(entry).collect();
+    let scopes = scopes(&survey.operations);
+    draft.entries = survey.operations.into_iter().map(|own| entry(own, &scopes)).collect();
     Ok(draft)
 }
 
-fn entry(Surveyed { name, method, path, summary, fields }: Surveyed) -> Entry {
+/// The parameters that most paths of a large API have, as in `/accounts/{account}/…`. They say
+/// whose the call is, and not where anything goes.
+fn scopes(operations: &[Surveyed]) -> Vec<String> {
+    let mut counts = BTreeMap::<_, usize>::new();
+    let opened = operations.iter().flat_map(|own| own.path.split('{').skip(1));
+    for (name, _) in opened.filter_map(|rest| rest.split_once('}')) {
+        *counts.entry(name).or_default() += 1;
+    }
+    counts.retain(|_, count| *count >= MIN_SCOPED && *count > operations.len() / 2);
+    counts.into_keys().map(Into::into).collect()
+}
+
+fn entry(Surveyed { name, method, path, summary, fields }: Surveyed, scopes: &[String]) -> Entry {
     let is_safe_method = matches!(method.as_str(), "GET" | "HEAD");
     let acts = !is_safe_method || names_an_action(&name);
-    let texts = fields.into_iter().filter(|field| field.kind != "boolean");
+    let is_scope = |name: &String| scopes.contains(name) && path.contains(&format!("{{{name}}}"));
+    let texts =
+        fields.into_iter().filter(|field| field.kind != "boolean" && !is_scope(&field.path));
     let destinations = texts.filter_map(|field| {
         let destination = Destination::of(&field.path, field.format.as_deref())?;
         // A read that fetches a URL can carry data out in it.

@@ -22,8 +22,11 @@ fn a_field_is_known_by_its_last_telling_word_or_its_format() {
 
 #[test]
 fn only_a_verb_in_a_verbs_place_names_an_action() {
-    assert!(["deleteUser", "send-mail", "get_or_create"].into_iter().all(names_an_action));
-    assert!(!["get_refund", "settings", "runs"].into_iter().any(names_an_action));
+    let actions = ["deleteUser", "send-mail", "get_or_create", "logoutUser", "auth_revoke"];
+    assert!(actions.into_iter().all(names_an_action));
+    assert!(
+        !["get_refund", "settings", "runs", "actions/get-run"].into_iter().any(names_an_action)
+    );
 }
 
 #[test]
