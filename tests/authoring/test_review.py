@@ -114,6 +114,24 @@ def test_strict_can_let_one_kind_of_warning_pass(check):
     assert check(POLICY.replace(RATE, ""), "--strict", "--except", "no_owner").returncode == 1
 
 
+def test_a_tenants_warnings_are_shown_and_fail_strict(cli, save):
+    upstreams = "upstreams: {api: {url: 'http://127.0.0.1:1'}}\n"
+    save(
+        {
+            "proxy.yaml": upstreams + "tenants: {acme: acme/proxy.yaml}",
+            "policies/p.yaml": POLICY,
+            "acme/proxy.yaml": upstreams + "tenant_of: ../proxy.yaml",
+            "acme/policies/p.yaml": POLICY.replace(OWNER, ""),
+        }
+    )
+    done = cli("check", "--strict")
+    assert done.returncode == 1
+    assert "warning: tenant acme: policies/p.yaml:9: bot has no owner" in done.stdout
+    report = json.loads(cli("check", "--json").stdout)
+    [tenant] = report["tenants"]
+    assert (report["posture"]["score"], tenant["posture"]["score"]) == (100, 98)
+
+
 def test_errors_have_a_json_form(check):
     done = check(POLICY.replace("guards", "gaurds"), "--json")
     [error] = json.loads(done.stdout)["errors"]

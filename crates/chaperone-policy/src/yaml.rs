@@ -7,6 +7,7 @@ mod deserializer;
 mod draft;
 mod json;
 mod shapes;
+mod syntax;
 mod text;
 mod tree;
 mod variables;
@@ -20,6 +21,7 @@ pub use draft::Draft;
 pub(crate) use json::JsonText;
 pub use shapes::{Entries, Located, OneOrMany};
 pub(crate) use shapes::{ShortOrFull, from_text, unless_empty};
+pub(crate) use syntax::explain;
 pub(crate) use text::{read_text, read_text_up_to};
 pub(crate) use variables::Variables;
 

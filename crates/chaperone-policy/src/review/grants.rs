@@ -144,7 +144,10 @@ fn first(all: &[Granted<'_>], is_wanted: impl Fn(&Operation) -> bool) -> Option<
 
 /// `a, b, c and 4 more`. `None` if there is none.
 fn listed<'a>(operations: impl Iterator<Item = &'a Arc<Operation>>) -> Option<String> {
-    let mut names = operations.map(|operation| operation.name.as_str());
+    let mut names = operations.map(|operation| match &operation.name {
+        glob if glob.contains('*') => format!("any tool or function under `{glob}`"),
+        name => name.clone(),
+    });
     let shown = names.by_ref().take(3).collect::<Vec<_>>().join(", ");
     match names.count() {
         0 => Some(shown).filter(|shown| !shown.is_empty()),

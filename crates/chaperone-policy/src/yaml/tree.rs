@@ -6,7 +6,7 @@ use chaperone_call::RuleSource;
 use foldhash::{HashMap, HashSet};
 use granit_parser::{Event, Parser, ScalarStyle, ScanError, Span};
 
-use super::{Kind, Node, Scalar};
+use super::{Kind, Node, Scalar, explain};
 use crate::Problem;
 
 const MAX_DEPTH: usize = 64;
@@ -15,7 +15,7 @@ const MAX_COPIED: usize = 64 << 20;
 
 pub(super) fn parse(file: Arc<str>, text: &str) -> Result<Node, Problem> {
     let events = Parser::new_from_str(text);
-    let mut builder = Builder { file, events, anchors: HashMap::default(), copied: 0 };
+    let mut builder = Builder { file, text, events, anchors: HashMap::default(), copied: 0 };
     let mut root = scalar(builder.at(1), String::new(), false);
     while let Some(document) = builder.node(0)? {
         if root.is_null() {
@@ -28,14 +28,15 @@ pub(super) fn parse(file: Arc<str>, text: &str) -> Result<Node, Problem> {
     Ok(root)
 }
 
-struct Builder<I> {
+struct Builder<'t, I> {
     file: Arc<str>,
+    text: &'t str,
     events: I,
     anchors: HashMap<usize, Node>,
     copied: usize,
 }
 
-impl<'t, I: Iterator<Item = Result<(Event<'t>, Span), ScanError>>> Builder<I> {
+impl<'t, I: Iterator<Item = Result<(Event<'t>, Span), ScanError>>> Builder<'t, I> {
     fn at(&self, line: usize) -> RuleSource {
         RuleSource { file: self.file.clone(), line }
     }
@@ -117,17 +118,7 @@ impl<'t, I: Iterator<Item = Result<(Event<'t>, Span), ScanError>>> Builder<I> {
     }
 
     fn syntax_error(&self, error: &ScanError) -> Problem {
-        let cause = error.info();
-        let fix = if cause.contains("anchor") || cause.contains("alias") {
-            "quote a value that starts with `*` or `&`, as in \"* /files/{*rest}\""
-        } else if cause.contains("tab") {
-            "indent with spaces"
-        } else if cause.contains("escape") {
-            "put a pattern in single quotes"
-        } else {
-            "check the indentation, and quote a value that holds `: `, brackets or braces"
-        };
-        Problem::new(&self.at(error.marker().line()), format!("invalid YAML: {cause}; {fix}"))
+        Problem::new(&self.at(error.marker().line()), explain(error, self.text))
     }
 }
 

@@ -4,14 +4,22 @@ use foldhash::{HashMap, HashSet};
 use granit_parser::{Event, Parser, ScalarStyle, ScanError, Span};
 
 use super::{Entry, Kind, MAX_DEPTH, Node, Noticed, Unparsed, too_deep};
+use crate::yaml::explain;
 
 /// What aliases may stand for in all, in rough bytes of memory. It stops a YAML bomb.
 const MAX_ALIASED: usize = 256 << 20;
 
 pub(super) fn parse(text: &str, noticed: &mut Noticed) -> Result<Node, Unparsed> {
     let events = Parser::new_from_str(text);
-    let mut reader =
-        Reader { events, noticed, anchors: HashMap::default(), size: 0, aliased: 0, deepest: 0 };
+    let mut reader = Reader {
+        text,
+        events,
+        noticed,
+        anchors: HashMap::default(),
+        size: 0,
+        aliased: 0,
+        deepest: 0,
+    };
     let root = reader.node(0)?.ok_or((1, "the file is empty".into()))?;
     match reader.node(0)? {
         Some(second) if !second.is_null() => {
@@ -22,6 +30,7 @@ pub(super) fn parse(text: &str, noticed: &mut Noticed) -> Result<Node, Unparsed>
 }
 
 struct Reader<'n, I> {
+    text: &'n str,
     events: I,
     noticed: &'n mut Noticed,
     anchors: HashMap<usize, Anchored>,
@@ -42,9 +51,8 @@ impl<'t, I: Iterator<Item = Result<(Event<'t>, Span), ScanError>>> Reader<'_, I>
     /// The next node, or `None` at the end of the enclosing list, mapping or file.
     fn node(&mut self, depth: usize) -> Result<Option<Node>, Unparsed> {
         while let Some(event) = self.events.next() {
-            let (event, span) = event.map_err(|error| {
-                (error.marker().line(), format!("invalid YAML: {}", error.info()))
-            })?;
+            let (event, span) =
+                event.map_err(|error| (error.marker().line(), explain(&error, self.text)))?;
             let (line, size, deepest) = (span.start.line(), self.size, self.deepest);
             self.deepest = depth;
             let (node, anchor) = match event {
