@@ -99,6 +99,7 @@ VALID = [
     order(address={"city": "Oslo", "floor": 2}, code="${HOME}", size="1.10"),
     order(parts=[{"item": "cap", "quantity": 2, "parts": [ORDER]}]),
     typed("POST /orders", "application/vnd.shop+json; charset=utf-8", json.dumps(ORDER)),
+    typed("POST /orders", "text/json", json.dumps(ORDER)),
     typed("POST /orders", "application/xml", "<order/>"),
     adopt(kind="cat", name="Tom", lives=9),
     ("POST /refunds", {"json": {"amount": 5, "card": "c"}}),
@@ -115,6 +116,7 @@ VALID = [
     ("GET /health?anything=1", {}),
 ]
 INVALID = [
+    (*typed("POST /orders", "text/json", '{"item": "pen"}'), "quantity is required"),
     ("GET /orders/seven", {}, "id must be an integer"),
     ("GET /orders/2147483648", {}, "id is not a valid int32"),
     ("GET /orders/7?admin=1", {}, "unknown field admin"),

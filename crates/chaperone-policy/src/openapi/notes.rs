@@ -33,6 +33,7 @@ impl Notes {
     pub fn into_warnings(self) -> Vec<Problem> {
         let warning = |(kind, Group { subjects, mut places })| {
             places.sort_by_key(|place| (place.file.clone(), place.line));
+            places.dedup();
             let list = match subjects.is_empty() {
                 true => listed(places.iter().map(ToString::to_string), MAX_PLACES),
                 false => listed(subjects.iter().map(|text| format!("`{text}`")), MAX_SUBJECTS),

@@ -99,6 +99,13 @@ fn operation<'r>(
         files.note(kind, own.first().map_or("", String::as_str), &node);
     }
     let in_path: Vec<_> = route.param_names().collect();
+    for name in in_path.iter().filter(|name| may_hold_slashes(name, path, &parameters)) {
+        if !template.ends_with(&format!("{{*{name}}}")) {
+            let kind =
+                "a slash is refused in these parameters, as their paths can go on after them";
+            files.note(kind, name, &node);
+        }
+    }
     let parts = builder.parts(&parameters, node.get("requestBody"), &in_path, query);
     Some(Found { key, method, node, route, parts })
 }
@@ -111,11 +118,7 @@ fn template(path: &str, parameters: &[Node], root: &Node) -> String {
     let Some((start, name)) = rest.filter(|(_, name)| !name.contains(['{', '}', '/', '*'])) else {
         return plain;
     };
-    let is_marked = path.ends_with("+}")
-        || path.ends_with(&format!("{{+{name}}}"))
-        || parameters
-            .iter()
-            .any(|it| it.text_of("name") == Some(name) && it.has_flag("x-multi-segment"));
+    let is_marked = may_hold_slashes(name, path, parameters);
     let is_extended = || {
         let is_open = |segment: &str| segment.starts_with('{');
         root.entries_of("paths").iter().any(|(other, _)| {
@@ -126,6 +129,14 @@ fn template(path: &str, parameters: &[Node], root: &Node) -> String {
         })
     };
     if is_marked && !is_extended() { format!("{start}/{{*{name}}}") } else { plain }
+}
+
+fn may_hold_slashes(name: &str, path: &str, parameters: &[Node]) -> bool {
+    let is_marked =
+        |node: &Node| node.has_flag("x-multi-segment") || node.has_flag("x-ms-skip-url-encoding");
+    path.contains(&format!("{{{name}+}}"))
+        || path.contains(&format!("{{+{name}}}"))
+        || parameters.iter().any(|it| it.text_of("name") == Some(name) && is_marked(it))
 }
 
 fn note_twins(found: &[Found<'_>], files: &mut Files<'_>) {

@@ -47,12 +47,65 @@ fn what_is_not_openapi_3_is_refused_with_the_cause() {
         ("openapi: 4.0", "version of OpenAPI is not supported"),
         ("a: b", "not an OpenAPI description"),
         ("", "the file is empty"),
+        ("// By hand\n{\n\"a\": 1,\n\"b\": 2}", "JSON has no comments"),
+        ("```yaml\nopenapi: 3.0.0\n```", "Markdown"),
+        ("openapi:\u{a0}3.0.0\npaths: {}", "line 1 has a no-break space"),
         ("{\n\"openapi\": \"3.0.0\",\n\"paths\": [}", "api.yaml:3: invalid JSON"),
         (&"[".repeat(100_000), "api.yaml:1: "),
     ] {
         let error = load(text).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
+}
+
+#[test]
+fn a_field_that_only_an_example_names_is_known_unless_the_schema_forbids_it() {
+    let with = |schema: Json| {
+        let examples = json!({"a": {"$ref": "#/x-example"}, "b": {"$ref": "absent.yaml"}});
+        let media =
+            json!({"schema": schema, "example": {"n": 1, "beep": true}, "examples": examples});
+        let post =
+            json!({"operationId": "a", "requestBody": {"content": {"application/json": media}}});
+        let (paths, example) = (json!({"/a": {"post": post}}), json!({"value": {"tags": []}}));
+        load(&json!({"openapi": "3.1.0", "paths": paths, "x-example": example}).to_string())
+            .unwrap()
+    };
+    let properties = json!({"n": {"type": "integer"}});
+    let lagging = with(json!({"properties": properties}));
+    assert_eq!(reason(&lagging, r#"{"n": 1, "beep": 0, "tags": "x"}"#), "");
+    assert!(reason(&lagging, r#"{"n": "1", "beep": 0}"#).contains("n must be an integer"));
+    assert!(reason(&lagging, r#"{"admin": true}"#).contains("unknown field admin"));
+    assert!(lagging.warnings[0].message.ends_with("with any value: `beep`, `tags`"));
+
+    let closed = with(json!({"properties": properties, "additionalProperties": false}));
+    assert!(reason(&closed, r#"{"beep": true}"#).contains("unknown field beep"));
+    assert!(closed.warnings.is_empty());
+    assert_eq!(reason(&with(json!({"type": "object"})), r#"{"admin": true}"#), "");
+}
+
+#[test]
+fn times_and_durations_pass_as_libraries_write_them() {
+    for (format, fitting, others) in [
+        ("duration", ["PT1.5S", "PT1H30S", "-P1DT2H"], ["P", "P1DT", "1h"]),
+        (
+            "date-time",
+            ["2026-01-21T22:15:00+02:00", "2026-01-21T22:15:00", "2026-01-21 22:15:00.5"],
+            ["2026-01-21", "2026-02-30T22:15:00Z", "2026-01-21  22:15:00"],
+        ),
+    ] {
+        let description = of(json!({"A": {"type": "string", "format": format}}));
+        let fits = |text: &str| reason(&description, &json!(text).to_string()).is_empty();
+        assert_eq!((fitting.map(fits), others.map(fits)), ([true; 3], [false; 3]), "{format}");
+    }
+}
+
+#[test]
+fn a_parameter_that_cannot_have_its_slashes_is_reported() {
+    let get = |id: &str| json!({"get": {"operationId": id}});
+    let paths = json!({"/files/{+path}": get("a"), "/branches/{+branch}/rules": get("b")});
+    let description = load(&json!({"openapi": "3.1.0", "paths": paths}).to_string()).unwrap();
+    assert_eq!(description.warnings.len(), 1);
+    assert!(description.warnings[0].message.ends_with("can go on after them: `branch`"));
 }
 
 #[test]

@@ -63,6 +63,7 @@ impl<'a> MediaType<'a> {
     pub fn is_json(&self) -> bool {
         let suffix = self.essence.rsplit_once('+').map(|(_, suffix)| suffix);
         self.is("application/json")
+            || self.is("text/json")
             || suffix.is_some_and(|suffix| suffix.eq_ignore_ascii_case("json"))
     }
 

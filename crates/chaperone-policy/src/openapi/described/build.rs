@@ -1,5 +1,7 @@
 //! Reads an operation's `parameters` and `requestBody`.
 
+use std::collections::BTreeSet;
+
 use super::{Media, is_form, is_json};
 use crate::openapi::document::Node;
 use crate::openapi::parameter::{Parameter, Place, Style, nest};
@@ -135,6 +137,7 @@ impl Builder<'_, '_> {
     fn media(&mut self, name: &str, node: &Node) -> Media {
         let essence = essence(name);
         let schema = self.compiler.add(node.get("schema"));
+        let schema = self.with_fields_of_examples(schema, node);
         let view = self.compiler.schemas.view(schema);
         let is_readable = is_form(&essence) || is_json(&essence) || essence.contains('*');
         if !is_readable && view.kinds().has(Kinds::OBJECT | Kinds::LIST) {
@@ -154,6 +157,35 @@ impl Builder<'_, '_> {
         let mut fields: Vec<_> = named.into_iter().map(field).collect();
         nest(&mut fields);
         Media { essence, schema, fields }
+    }
+
+    /// A field that the body's own example sends is not unknown, even if its schema forgot it.
+    fn with_fields_of_examples(&mut self, schema: Id, media: &Node) -> Id {
+        let files = &mut *self.compiler.files;
+        let named = media.entries_of("examples").iter().filter_map(|(_, example)| {
+            match example.text_of("$ref") {
+                // No file is read for an example's sake, and a broken one is no error.
+                Some(target) if target.starts_with('#') => files.find(example.file, target).ok(),
+                _ => Some(example.clone()),
+            }
+        });
+        let values = named.filter_map(|example| example.get("value").cloned());
+        let examples: Vec<_> = values.chain(media.get("example").cloned()).collect();
+        let view = self.compiler.schemas.view(schema);
+        if examples.is_empty() || view.is_open() || view.forbids_other_fields() {
+            return schema;
+        }
+        let (known, mut more) = (view.field_names(), BTreeSet::new());
+        let written_out = examples.iter().filter(|example| example.get("$ref").is_none());
+        for (name, value) in written_out.flat_map(Node::entries) {
+            // `a[b]` is a spelling of `a`.
+            if !known.contains(&name.split('[').next().unwrap_or(name)) && !known.contains(&&**name)
+            {
+                files.note("fields that only an example names pass with any value", name, value);
+                more.insert(Box::from(&**name));
+            }
+        }
+        if more.is_empty() { schema } else { self.compiler.with_fields(schema, more) }
     }
 
     fn encode(&mut self, field: &mut Parameter, encoding: &Node) {

@@ -1,5 +1,6 @@
 //! Gives each schema of a description an id, and compiles it once.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -70,6 +71,12 @@ impl<'c, 'f> Compiler<'c, 'f> {
 
     pub fn list_of(&mut self, items: Id) -> Id {
         self.push(Schema { kinds: Kinds::LIST, items: Some(items), ..Schema::default() })
+    }
+
+    /// The same, knowing these fields too, with any value.
+    pub fn with_fields(&mut self, id: Id, names: BTreeSet<Box<str>>) -> Id {
+        let fields = names.into_iter().map(|name| (name, Id::ANY)).collect();
+        self.push(Schema { fields, all: vec![id], ..Schema::default() })
     }
 
     pub fn finish(mut self) -> Schemas {

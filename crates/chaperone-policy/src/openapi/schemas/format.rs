@@ -4,21 +4,26 @@ use std::sync::Arc;
 
 use chaperone_call::Number;
 use jsonschema::Validator;
+use regex::Regex;
 use rust_decimal::Decimal;
 use serde_json::json;
 
 /// These say how a value is stored or shown, and allow whatever its type does.
 const WITHOUT_RULES: &str = "binary password float double decimal string text number integer \
     boolean unixtime unix-time int-or-string";
-const OF_JSON_SCHEMA: &str =
-    "date duration email hostname ipv4 ipv6 json-pointer uri-template uuid";
+const OF_JSON_SCHEMA: &str = "date email hostname ipv4 ipv6 json-pointer uri-template uuid";
+/// As in ISO 8601. JSON Schema's own grammar refuses `PT1H30S` and `PT1.5S`, which libraries write.
+const DURATION: &str = r"(?x) ^ [-+]? P ([0-9]+Y)? ([0-9]+M)? ([0-9]+W)? ([0-9]+D)?
+    (T ([0-9]+H)? ([0-9]+M)? ([0-9]+([.,][0-9]+)?S)?)? $";
 
 #[derive(Clone, Debug)]
 pub(super) enum Format {
     Range(Decimal, Decimal),
     Standard(Arc<Validator>),
-    /// Servers that say `date-time` commonly take one without an offset, as Python writes it.
+    /// Servers that say `date-time` commonly take one as Python writes it: without an offset, or
+    /// with a space for the `T`.
     Time(Arc<Validator>),
+    Duration(Regex),
     Url,
     Reference,
     Base64,
@@ -39,6 +44,7 @@ impl Format {
             "uint32" => Self::Range(0.into(), u32::MAX.into()),
             "uint64" => Self::Range(0.into(), u64::MAX.into()),
             "date-time" | "time" => Self::Time(standard(name)?),
+            "duration" => Self::Duration(Regex::new(DURATION).or(Err(Unknown))?),
             "uuid4" => Self::Standard(standard("uuid")?),
             "uri" | "iri" => Self::Url,
             "uri-reference" | "iri-reference" => Self::Reference,
@@ -60,8 +66,10 @@ impl Format {
             Self::Range(..) => true,
             Self::Standard(format) => format.is_valid(&text.into()),
             Self::Time(format) => {
-                format.is_valid(&text.into()) || format.is_valid(&format!("{text}Z").into())
+                let text = text.replacen(' ', "T", 1);
+                format.is_valid(&format!("{text}Z").into()) || format.is_valid(&text.into())
             }
+            Self::Duration(grammar) => grammar.is_match(text) && !text.ends_with(['P', 'T']),
             Self::Url => is_unbroken() && url::Url::parse(text).is_ok(),
             Self::Reference => is_unbroken(),
             Self::Base64 => {

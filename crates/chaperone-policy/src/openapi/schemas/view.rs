@@ -177,6 +177,14 @@ impl<'s> View<'s> {
         self.parts.iter().any(opens) || self.parts.iter().all(is_silent)
     }
 
+    /// Whether some part says outright that it takes no field but those that it names.
+    pub fn forbids_other_fields(&self) -> bool {
+        self.parts.iter().any(|part| {
+            part.other_fields == Some(Id::NEVER)
+                || part.rules.iter().any(|rule| matches!(rule, Rule::UnevaluatedFields(_)))
+        })
+    }
+
     pub fn field_ids(&self, name: &str) -> Vec<Id> {
         let named = self.parts.iter().filter_map(|part| Some(part.field(name)?.1));
         let named: Vec<_> = named.collect();
