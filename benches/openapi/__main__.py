@@ -1,6 +1,6 @@
 """Sends each description's examples, and generated valid and broken calls, through the real binary.
 
-    python3 -m benches.openapi FOLDER
+    python3 -m benches.openapi FILE_OR_FOLDER...
 
 It needs PyYAML and jsonschema, which tests/requirements.txt has.
 """
@@ -122,13 +122,17 @@ def measure(file: Path, proxy: Proxy, verbose: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("folder", type=Path, help="of descriptions, each a single file")
+    parser.add_argument(
+        "paths", type=Path, nargs="+", help="descriptions, each a single file, or folders of them"
+    )
     parser.add_argument(
         "--binary", type=Path, default=os.environ.get("CHAPERONE_BIN", "target/release/chaperone")
     )
     parser.add_argument("--verbose", action="store_true", help="show each call that went wrong")
     arguments = parser.parse_args()
-    files = sorted(arguments.folder.iterdir())
+    files = [
+        file for it in arguments.paths for file in (sorted(it.iterdir()) if it.is_dir() else [it])
+    ]
     print(
         "| File | Operations | Examples passed | Generated passed | Valid but dangerous-looking "
         "| Broken refused | With the field's name | Start |\n" + "| --- " * 8 + "|"

@@ -31,11 +31,11 @@ class Call:
         for index, value in self.values.items():
             own = self.operation.parameters[index]
             if own["in"] == "path":
-                path = path.replace(f"{{{own['name']}}}", quote(joined(value), safe="/,"))
+                path = path.replace(f"{{{own['name']}}}", quote(styled(value, own), safe="/,;="))
             elif own["in"] == "query":
                 query += pairs(own["name"], value, own)
             elif own["in"] == "header":
-                headers[own["name"]] = joined(value)
+                headers[own["name"]] = styled(value, own)
             else:
                 headers["Cookie"] = f"{headers.get('Cookie', '')}{own['name']}={joined(value)};"
         if self.media == MULTIPART:
@@ -53,11 +53,11 @@ class Call:
             fields = [pairs(name, it, encoding.get(name, {})) for name, it in self.body.items()]
             return urlencode([pair for own in fields for pair in own])
         parts = ""
-        for name, value in self.body.items():
-            for item in value if isinstance(value, list) else [value]:
+        for field, value in self.body.items():
+            for name, item in pairs(field, value, encoding.get(field, {})):
                 file = '; filename="a.bin"' if item == FILE else ""
                 head = f'Content-Disposition: form-data; name="{name}"{file}'
-                parts += f"--BOUNDARY\r\n{head}\r\n\r\n{text(item)}\r\n"
+                parts += f"--BOUNDARY\r\n{head}\r\n\r\n{item}\r\n"
         return parts + "--BOUNDARY--\r\n"
 
 
@@ -66,7 +66,22 @@ def text(value: Any) -> str:
 
 
 def joined(value: Any, delimiter: str = ",") -> str:
+    if isinstance(value, dict):
+        value = [part for pair in value.items() for part in pair]
     return delimiter.join(map(text, value)) if isinstance(value, list) else text(value)
+
+
+def styled(value: Any, rules: dict[str, Any]) -> str:
+    """As a path or a header has it."""
+    if "content" in rules:
+        return text(value)
+    start = {"label": ".", "matrix": ";"}.get(rules.get("style", ""), "")
+    name = f"{rules['name']}=" if start == ";" else ""
+    if not rules.get("explode") or not isinstance(value, dict | list):
+        return start + name + joined(value)
+    if isinstance(value, dict):
+        return start + (start or ",").join(f"{key}={text(it)}" for key, it in value.items())
+    return start + (start or ",").join(name + text(it) for it in value)
 
 
 def pairs(name: str, value: Any, rules: dict[str, Any]) -> list[tuple[str, str]]:
@@ -76,12 +91,13 @@ def pairs(name: str, value: Any, rules: dict[str, Any]) -> list[tuple[str, str]]
     if style == "deepObject":
         inner = value.items() if isinstance(value, dict) else enumerate(value)
         return [pair for step, item in inner for pair in pairs(f"{name}[{step}]", item, rules)]
+    if isinstance(value, dict) and not rules.keys() & {"in", "style", "explode"}:
+        return [(name, text(value))]
+    if not rules.get("explode", style == "form"):
+        return [(name, joined(value, DELIMITERS.get(style, ",")))]
     if isinstance(value, dict):
-        is_spread = "in" in rules
-        return [(n, text(v)) for n, v in value.items()] if is_spread else [(name, text(value))]
-    if rules.get("explode", style == "form"):
-        return [(name, text(item)) for item in value]
-    return [(name, joined(value, DELIMITERS.get(style, ",")))]
+        return [(key, text(item)) for key, item in value.items()]
+    return [(name, text(item)) for item in value]
 
 
 def schema_of(parameter: dict[str, Any]) -> Any:

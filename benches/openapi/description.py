@@ -75,7 +75,9 @@ class Description:
             node["type"] = [node["type"], "null"]
 
     def read_only(self, schema: Any) -> bool:
-        parts = (schema, self.resolve(schema))
+        whole = self.resolve(schema)
+        extended = whole.get("allOf", []) if isinstance(whole, dict) else []
+        parts = (schema, whole, *map(self.resolve, extended))
         return any(isinstance(part, dict) and part.get("readOnly") is True for part in parts)
 
     def accepts(self, schema: Any, value: Any) -> bool:
@@ -85,7 +87,7 @@ class Description:
             return False
 
     def operations(self) -> Iterator[Operation]:
-        for path, item in self.root["paths"].items():
+        for path, item in self.root.get("paths", {}).items():
             item = self.resolve(item)
             for method in (method for method in METHODS if method in item):
                 node = item[method]
@@ -93,7 +95,8 @@ class Description:
                 parameters = {
                     (own["in"], own["name"]): own
                     for own in listed
-                    if own["in"] != "header" or own["name"].lower() not in RESERVED
+                    if own["name"]
+                    and (own["in"] != "header" or own["name"].lower() not in RESERVED)
                 }
                 content = self.resolve(node.get("requestBody", {})).get("content", {})
                 yield Operation(method.upper(), path, node, list(parameters.values()), content)

@@ -10,6 +10,8 @@ from typing import Any
 
 from benches.openapi.description import Description
 
+# In one value. Schemas that require each other would never end.
+MAX_PARTS = 2000
 FILE = "the bytes of a file"
 FORMATTED = {
     "binary": FILE,
@@ -21,6 +23,8 @@ FORMATTED = {
     "hostname": "example.com",
     "ipv4": "192.0.2.1",
     "ipv6": "2001:db8::1",
+    "iri": "https://example.com/é",
+    "json-pointer": "/a/0",
     "time": "22:15:00Z",
     "uri": "https://example.com/a",
     "uuid": "123e4567-e89b-42d3-a456-426614174000",
@@ -31,11 +35,15 @@ class Maker:
     def __init__(self, description: Description) -> None:
         self.description = description
         self.random = random.Random(7)
+        self.parts = 0
 
     def fitting(self, schema: Any, fullness: float) -> Iterator[Any]:
         """A value that fits, if a few tries find one. `fullness` is an optional field's chance."""
         for _ in range(6):
+            self.parts = 0
             value = self.value(schema, fullness, 0)
+            if self.parts > MAX_PARTS:
+                return
             if value is not None and self.description.accepts(schema, value):
                 yield value
                 return
@@ -61,13 +69,14 @@ class Maker:
         return whole
 
     def value(self, schema: Any, fullness: float, depth: int) -> Any:
+        self.parts += 1
+        if depth > 10 or self.parts > MAX_PARTS:
+            return None
         schema = self.flatten(schema)
         if "const" in schema or schema.get("enum"):
             return self.random.choice(schema.get("enum") or [schema["const"]])
         kind = schema.get("type", "object" if schema.get("properties") else "string")
         match kind[0] if isinstance(kind, list) else kind:
-            case _ if depth > 10:
-                return None
             case "object":
                 return {
                     name: self.value(schema["properties"].get(name), fullness / 2, depth + 1)
@@ -135,7 +144,9 @@ class Maker:
                 for step in steps[:-1]:
                     holder = holder[step]
                 if change is not KeyError:
-                    holder[steps[-1]] = change
+                    # Nor can they tell one value from a list of one.
+                    is_list = as_text and isinstance(holder[steps[-1]], list)
+                    holder[steps[-1]] = [change] if is_list else change
                 elif isinstance(holder, dict) and (len(holder) > 1 or not as_text):
                     del holder[steps[-1]]
                 if field and not self.description.accepts(schema, changed[0]):
