@@ -34,6 +34,7 @@ NOT_RUN = {
     Clue("injection.md", "cargo bench"): PUBLIC_DATA,
     Clue("local-models.md", "hf download"): MODELS,
     Clue("local-models.md", "local_models:"): MODELS,
+    Clue("openapi.md", "benches.openapi"): PUBLIC_DATA,
     Clue("performance.md", "benches/run"): BENCHMARK,
     Clue("provenance.md", "benches.replay"): PUBLIC_DATA,
     Clue("provenance.md", "cargo bench"): BENCHMARK,
