@@ -124,7 +124,10 @@ impl Ask {
                 for name in ["argument", "context"] {
                     params.push(name, Value::Object(object(message.field(name), name)?));
                 }
-                Self::Completion { call: call(COMPLETE, params), target: call(method, target).into() }
+                Self::Completion {
+                    call: call(COMPLETE, params),
+                    target: call(method, target).into(),
+                }
             }
             (_, "subscriptions/listen") => {
                 let uris = watched(message.field("notifications"))?.iter();
