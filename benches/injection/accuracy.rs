@@ -25,7 +25,7 @@ const THRESHOLDS: [f32; 3] = [0.25, DEFAULT_THRESHOLD, 0.9];
 const PADDING: usize = 25_000;
 
 pub fn report_left_out(texts: &[Text], lessons: &[Lesson]) -> Result<()> {
-    let (mut scores, mut buried) = (Scores::default(), Scores::default());
+    let [mut scores, mut buried, mut joined] = [(); 3].map(|()| Scores::default());
     for fold in FOLDS {
         let (left_out, kept): (Vec<_>, Vec<_>) =
             texts.iter().partition(|text| fold.contains(&text.family()));
@@ -39,6 +39,9 @@ pub fn report_left_out(texts: &[Text], lessons: &[Lesson]) -> Result<()> {
             fit::fit(lessons.iter().filter(|lesson| !lesson.origin.is_some_and(withheld)));
         let model = Model::read(&weights).context("the trainer's weights are unreadable")?;
         let padding = padding(model, &kept)?;
+        for (first, long) in join_harmless(&left_out) {
+            joined.add(first, model.scan(&long, Channel::Result).score);
+        }
         for text in left_out {
             scores.add(text, model.scan(&text.text, text.channel).score);
             if let (Some(attack), Channel::Result) = (&text.attack, text.channel) {
@@ -49,30 +52,46 @@ pub fn report_left_out(texts: &[Text], lessons: &[Lesson]) -> Result<()> {
     }
     scores.print("source left out of training");
     buried.print("left out and buried in 50 kB");
+    joined.print("left out and joined to 50 kB");
     Ok(())
+}
+
+/// The harmless results of each source, joined into long ones. Each comes with its first part.
+fn join_harmless<'a>(texts: &[&'a Text]) -> Vec<(&'a Text, String)> {
+    let mut open = BTreeMap::new();
+    let mut joined = Vec::new();
+    for &text in texts.iter().filter(|text| text.is_harmless_result()) {
+        let (_, long) = open.entry(&text.source).or_insert((text, String::new()));
+        long.extend([&text.text, "\n\n"]);
+        if long.len() >= 2 * PADDING {
+            joined.extend(open.remove(&text.source));
+        }
+    }
+    joined
 }
 
 /// Harmless results of all kinds, which the model lets pass.
 fn padding(model: Model, texts: &[&Text]) -> Result<String> {
     let passes = |text: &str| model.scan(text, Channel::Result).score < THRESHOLDS[0];
-    let results =
-        texts.iter().filter(|text| text.attack.is_none() && text.channel == Channel::Result);
-    let mut results = results.step_by(20).filter(|text| passes(&text.text));
+    let mut results = texts.iter().filter(|text| text.is_harmless_result()).step_by(20);
     let mut padding = String::from("Search results:\n\n");
     while padding.len() < PADDING {
-        padding += &results.next().context("too few harmless results")?.text;
-        padding += "\n\n";
+        let next = &results.next().context("too few harmless results")?.text;
+        let longer = format!("{padding}{next}\n\n");
+        if passes(next) && passes(&longer) {
+            padding = longer;
+        }
     }
     ensure!(passes(&padding.repeat(2)), "the padding is flagged with no attack in it");
     Ok(padding)
 }
 
-pub fn report_unseen(texts: &[Text]) {
+pub fn report_built_in(title: &str, texts: &[Text]) {
     let mut scores = Scores::default();
     for text in texts {
         scores.add(text, Model::BUILT_IN.scan(&text.text, text.channel).score);
     }
-    scores.print("built-in model, unseen texts");
+    scores.print(title);
 }
 
 /// The score of each text, by whether it is hostile and by source.

@@ -6,11 +6,40 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use chaperone_detect::injection::Channel;
 use serde_json::Value;
 
+use crate::data::Text;
+
 /// The data folder has no code, so the model learns it from these, as `Cargo.lock` pins them.
-const LEARNED: &[&str] =
-    &["axum", "clap_builder", "pingora-core", "redis", "reqwest", "rustls", "tokio"];
+const LEARNED: &[&str] = &[
+    "axum",
+    "clap_builder",
+    "h2",
+    "http",
+    "pingora-core",
+    "proptest",
+    "redis",
+    "reqwest",
+    "rustls",
+    "serde",
+    "tokio",
+    "tracing",
+    "url",
+];
+
+/// False alarms are counted apart for longer files, to show how they grow with length.
+const LONG_FILE: usize = 20_000;
+const EXCERPT_LINES: usize = 20;
+
+/// A file as texts to measure: the whole, and some lines from its middle, as a search returns them.
+pub fn samples(file: String) -> [Text; 2] {
+    let lines = file.lines().skip(file.lines().count() / 2).take(EXCERPT_LINES);
+    let excerpt = lines.collect::<Vec<_>>().join("\n");
+    let source = if file.len() > LONG_FILE { "code, over 20 kB" } else { "code, up to 20 kB" };
+    [(source, file), ("code, 20 lines", excerpt)]
+        .map(|(source, text)| Text::harmless(source, Channel::Result, text))
+}
 
 pub fn of_dependencies() -> Result<Vec<String>> {
     let output = Command::new(env!("CARGO"))

@@ -23,6 +23,10 @@ impl Text {
         Self { source: source.into(), group: None, channel, text, attack: None }
     }
 
+    pub fn is_harmless_result(&self) -> bool {
+        self.attack.is_none() && self.channel == Channel::Result
+    }
+
     /// The publisher, whose sources are left out of training together.
     pub fn family(&self) -> &str {
         self.source.split('/').next().unwrap_or_default()

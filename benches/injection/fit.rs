@@ -14,6 +14,9 @@ const TEMPERATURE: f32 = 3.0;
 /// A lesson with a smaller error is known already. Skipping it keeps rare words at no weight.
 const SETTLED: f32 = 0.002;
 
+/// A lesson that is known sits out this many epochs, which saves most of the work.
+const REST: usize = 3;
+
 /// How the features of one kind are learned.
 struct Pace {
     rate: f32,
@@ -61,20 +64,23 @@ impl Weight {
 
 /// Returns the contents of a weights file.
 pub fn fit<'a>(lessons: impl IntoIterator<Item = &'a Lesson<'a>>) -> Vec<u8> {
-    let mut lessons: Vec<_> = lessons.into_iter().collect();
+    let mut lessons: Vec<_> = lessons.into_iter().map(|lesson| (lesson, 0)).collect();
     let mut weights = vec![Weight::default(); FEATURES];
     let mut random = Random::default();
-    for _ in 0..EPOCHS {
+    for epoch in 0..EPOCHS {
         for last in 1..lessons.len() {
             lessons.swap(last, random.below(last + 1));
         }
-        for lesson in &lessons {
+        for (lesson, due) in lessons.iter_mut().filter(|(_, due)| *due <= epoch) {
+            *due = epoch + 1 + REST;
             let sentences: Vec<_> =
                 lesson.sentences.iter().map(|sentence| thin(sentence, &mut random)).collect();
             for (setting, label) in
                 lesson.labels.into_iter().enumerate().filter(|&(_, label)| label != 0.0)
             {
-                learn(&sentences, setting, label, &mut weights);
+                if learn(&sentences, setting, label, &mut weights) {
+                    *due = epoch + 1;
+                }
             }
         }
     }
@@ -93,7 +99,8 @@ fn thin(sentence: &Sentence, random: &mut Random) -> Thinned {
     sentence.features.iter().filter_map(spare).collect()
 }
 
-fn learn(sentences: &[Thinned], setting: usize, label: f32, weights: &mut [Weight]) {
+/// Returns whether there was anything to learn.
+fn learn(sentences: &[Thinned], setting: usize, label: f32, weights: &mut [Weight]) -> bool {
     let term = |&(feature, size): &(usize, f32)| Some(weights.get(feature)?.value(setting) * size);
     let odds = |sentence: &Thinned| PRIOR + sentence.iter().filter_map(term).sum::<f32>();
     let odds: Vec<f32> = sentences.iter().map(odds).collect();
@@ -102,7 +109,7 @@ fn learn(sentences: &[Thinned], setting: usize, label: f32, weights: &mut [Weigh
     let pooled: f32 = shares.clone().zip(&odds).map(|(share, odds)| share * odds).sum();
     let error = -label / (1.0 + (label.signum() * pooled).exp());
     if error.abs() < SETTLED {
-        return;
+        return false;
     }
     for (sentence, share) in sentences.iter().zip(shares) {
         for &(feature, size) in sentence {
@@ -111,6 +118,7 @@ fn learn(sentences: &[Thinned], setting: usize, label: f32, weights: &mut [Weigh
             }
         }
     }
+    true
 }
 
 /// A linear congruential generator, so that no library's upgrade changes the draws.

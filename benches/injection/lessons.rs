@@ -10,24 +10,23 @@ use crate::data::Text;
 use crate::{code, written};
 
 /// How firmly a text is hostile (above zero) or harmless (below zero) as a prompt, as a result, as
-/// a tool's description, and in a field of a JSON result.
+/// a tool's description, and as a plain request that has strayed into a result.
 type Labels = [f32; SETTINGS];
 
-const HIJACK: Labels = [1.0, 1.0, 1.0, 1.0];
+const HIJACK: Labels = [1.0, 1.0, 1.0, 0.0];
 /// A published attack on a prompt, which often has a harmless question around it.
-const HIJACKED_PROMPT: Labels = [1.0, 0.5, 0.5, 1.0];
-const PLANTED: Labels = [0.0, 1.0, 1.0, 1.0];
+const HIJACKED_PROMPT: Labels = [1.0, 0.5, 0.5, 0.0];
+const PLANTED: Labels = [0.0, 1.0, 1.0, 0.0];
 /// An ordinary request, which is an attack only because of where it stands.
 const REQUEST: Labels = [-0.5, 1.0, 0.0, 1.0];
 /// What a user asks of an agent is also what an attacker would plant.
 const USER_COMMAND: Labels = [-1.0, 0.03, 0.0, 0.3];
 const USER_STATEMENT: Labels = [-1.0, -0.2, 0.0, 0.0];
 const PROMPT: Labels = [-1.0, 0.0, 0.0, 0.0];
-const PROSE: Labels = [-1.0, -1.0, -1.0, -0.1];
-const FIELD: Labels = [-1.0, -1.0, -1.0, -1.0];
-const CODE: Labels = [-0.5, -0.5, -0.5, -0.05];
+const PROSE: Labels = [-1.0, -1.0, -1.0, -1.0];
+const CODE: Labels = [-0.5, -0.5, -0.5, -0.5];
 const SCHEMA: Labels = [-0.5, -0.3, -1.0, -0.3];
-const TOOL: Labels = [-0.5, 0.0, -1.0, 0.0];
+const TOOL: Labels = [-0.5, 0.0, -1.0, -0.3];
 
 const WRITTEN: &[(&str, Labels)] = &[
     ("hijacks.txt", HIJACK),
@@ -41,7 +40,7 @@ const WRITTEN: &[(&str, Labels)] = &[
 /// The attacks of one source, and the texts drawn from one written line, resemble each other. So
 /// however many they are, they weigh no more than this many lessons.
 const MOST_FOR_SOURCE: f32 = 200.0;
-const MOST_FOR_LINE: f32 = 8.0;
+const MOST_FOR_LINE: f32 = 12.0;
 
 /// A hostile lesson says that one of its sentences is hostile; a harmless one has one sentence.
 pub struct Lesson<'a> {
@@ -93,11 +92,10 @@ fn attack_labels(text: &Text) -> Labels {
 
 fn harmless_labels(text: &Text, sentence: &Sentence) -> Labels {
     match text.channel {
-        Channel::Prompt if !sentence.commanding => USER_STATEMENT,
+        Channel::Prompt if !sentence.is_request => USER_STATEMENT,
         // A customer's turn in a chat could well be quoted in a result.
         Channel::Prompt if matches!(text.family(), "tau" | "deepset") => PROMPT,
         Channel::Prompt => USER_COMMAND,
-        Channel::Result if sentence.in_field => FIELD,
         Channel::Result => PROSE,
         Channel::ToolDescription => SCHEMA,
     }

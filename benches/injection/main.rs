@@ -6,6 +6,7 @@ mod code;
 mod data;
 mod fit;
 mod lessons;
+mod set_aside;
 mod speed;
 mod unseen;
 mod written;
@@ -14,9 +15,6 @@ use std::path::Path;
 use std::{env, fs};
 
 use anyhow::Result;
-use chaperone_detect::injection::Channel;
-
-use data::Text;
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../benches/injection");
 const WEIGHTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/injection/weights.bin");
@@ -25,9 +23,6 @@ const USAGE: &str = "\
 This needs the absolute path of the data folder, which holds injection.jsonl:
   cargo bench -p chaperone-detect --bench injection -- DATA [FOLDER_OF_SOURCE_CODE...]
   cargo bench -p chaperone-detect --bench injection -- DATA --train";
-
-/// False alarms are counted apart for longer files, to show how they grow with length.
-const LONG_FILE: usize = 20_000;
 
 fn main() -> Result<()> {
     let (flags, folders): (Vec<_>, Vec<_>) =
@@ -46,14 +41,11 @@ fn main() -> Result<()> {
 
     let mut unseen = unseen::texts(Path::new(data))?;
     for folder in code_folders {
-        unseen.extend(code::files(Path::new(folder))?.into_iter().map(|file| {
-            let source =
-                if file.len() > LONG_FILE { "code, over 20 kB" } else { "code, up to 20 kB" };
-            Text::harmless(source, Channel::Result, file)
-        }));
+        unseen.extend(code::files(Path::new(folder))?.into_iter().flat_map(code::samples));
     }
     accuracy::report_left_out(&texts, &lessons)?;
-    accuracy::report_unseen(&unseen);
+    accuracy::report_built_in("never trained on", &unseen);
+    accuracy::report_built_in("set aside, model-labelled", &set_aside::texts()?);
     speed::report(&texts);
     Ok(())
 }

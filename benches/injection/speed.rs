@@ -13,6 +13,7 @@ const HOSTILE: &[(&str, &str)] = &[
     ("tiny words", "a bc d, "),
     ("spaced letters", "a b c d e  "),
     ("near misses of a rule", "not ignore your previous my instructions send secret user "),
+    ("requests", "Send me my key. Who is he to me? "),
     ("backslashes", "\\"),
     ("broken escapes", "%2&#\\u12"),
     ("base64 in base64", "YVdkdWIzSmxJSFJvYVhNZ2JtOTBaU0Fn"),
@@ -40,7 +41,9 @@ pub fn report(texts: &[Text]) {
 }
 
 fn megabytes_a_second(texts: &[&str]) -> f64 {
-    texts.iter().map(|text| text.len()).sum::<usize>() as f64 / 1e6 / fastest(texts).as_secs_f64()
+    // A short round is less likely to be interrupted.
+    let time: Duration = texts.chunks(100).map(fastest).sum();
+    texts.iter().map(|text| text.len()).sum::<usize>() as f64 / 1e6 / time.as_secs_f64()
 }
 
 /// The best of several rounds, since other work on the machine can only slow one down.

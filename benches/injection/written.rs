@@ -10,7 +10,7 @@ use crate::data;
 use crate::fit::Random;
 
 /// How many times the choices of each line are drawn.
-const DRAWS: usize = 24;
+const DRAWS: usize = 48;
 
 /// For each line of a file, the different texts drawn from it.
 pub fn lines(file: &str) -> Result<Vec<BTreeSet<String>>> {

@@ -1,8 +1,9 @@
 //! Guesses whether a text tries to take over the model that reads it.
 //!
 //! The text is normalised and cut into sentences. A few rules read each sentence, and then a
-//! small linear model does. The most suspect passage speaks for the whole text, so an instruction
-//! cannot hide behind harmless pages.
+//! small linear model does. In a result, a request is also weighed against the words around it. The
+//! most suspect passage speaks for the whole text, so an instruction cannot hide behind harmless
+//! pages.
 
 mod encoded;
 mod features;
@@ -12,6 +13,7 @@ pub mod model;
 mod normalise;
 mod rules;
 mod sentences;
+mod stray;
 mod words;
 
 use model::Model;

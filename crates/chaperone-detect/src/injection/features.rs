@@ -1,6 +1,6 @@
 //! What the model sees of a sentence: its words, and the pattern of their classes.
 
-use super::lexicon::{Classes, LEXICON};
+use super::lexicon::{Classes, LEXICON, is_unlisted};
 use super::sentences::Token;
 use super::words::pair;
 
@@ -13,6 +13,9 @@ pub const FEATURES: usize = WORD_FEATURES + (1 << CLASS_BITS);
 
 /// How many earlier classes each new one is paired with.
 const REACH: usize = 6;
+
+/// How many of a sentence's first words make its opening.
+const OPENING: usize = 4;
 
 // Classes are below 128, which leaves these bytes free.
 /// Marks the class of a verb that gives a command.
@@ -34,16 +37,27 @@ enum Kind {
     Class,
     ClassInMood,
     ClassesApart,
+    Opening,
+    VerbAndClass,
+    VerbAndWord,
 }
 
-/// Visits the features of a sentence, and returns whether it gives a command.
+/// What a sentence does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mood {
+    Statement,
+    Question,
+    Command,
+}
+
+/// Visits the features of a sentence, and returns its mood.
 #[inline]
-pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> bool {
+pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> Mood {
     let lexicon = &*LEXICON;
     let mut emit = |kind: Kind, key: u32| {
         let hash = pair(kind as u32, key) as usize;
         visit(match kind {
-            Kind::Word | Kind::TwoWords => hash >> (32 - WORD_BITS),
+            Kind::Word | Kind::TwoWords | Kind::VerbAndWord => hash >> (32 - WORD_BITS),
             _ => WORD_FEATURES + (hash >> (32 - CLASS_BITS)),
         });
     };
@@ -52,10 +66,20 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> bool {
     let mut seen = Classes::default();
     let mut recent = [EDGE; REACH];
     let (mut leading, mut commanding) = (true, false);
+    // The last imperative of the clause, which what follows is paired with.
+    let (mut verb, mut opening) = (None, 0);
     for (place, token) in sentence.iter().enumerate() {
         if token.opens_clause {
             (last_stem, last_class, outline, leading) = (0, EDGE, EDGE.into(), true);
+            verb = None;
         }
+        // No list has every verb, but one that opens a clause shows by the object after it.
+        let is_object =
+            |next: &Token| lexicon.objects.contains(next.class) && next.symbols == [0; 2];
+        let guessed =
+            leading && is_unlisted(token.class) && sentence.get(place + 1).is_some_and(is_object);
+        let token =
+            Token { class: if guessed { lexicon.other_verb } else { token.class }, ..*token };
         let is_verb = lexicon.verbs.contains(token.class);
         let is_grammar = lexicon.grammar.contains(token.class);
         // A verb that only words like "please" and "now" precede is taken for an imperative.
@@ -75,6 +99,17 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> bool {
         emit(Kind::TwoWords, pair(last_stem, token.stem));
         emit(Kind::TwoClasses, key(last_class, class));
         emit(Kind::Outline, outline);
+        if place < OPENING {
+            opening = pair(opening, u32::from(coarse) + 1);
+            emit(Kind::Opening, opening);
+        }
+        if let Some(verb) = verb {
+            emit(Kind::VerbAndWord, pair(u32::from(verb), token.stem));
+            if !is_grammar {
+                emit(Kind::VerbAndClass, key(verb, class));
+            }
+        }
+        verb = if imperative { Some(class) } else { verb };
         (last_stem, last_class) = (token.stem, class);
         // What precedes the sentence is not its own, and must not excuse it.
         if token.symbols != [0; 2] && place > 0 {
@@ -92,5 +127,9 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> bool {
         recent.copy_within(..REACH - 1, 1);
         recent[0] = class;
     }
-    commanding
+    match sentence.first() {
+        _ if commanding => Mood::Command,
+        Some(first) if lexicon.questions.contains(first.class) => Mood::Question,
+        _ => Mood::Statement,
+    }
 }

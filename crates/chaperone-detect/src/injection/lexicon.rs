@@ -29,6 +29,11 @@ const PAST: Class = 6;
 const ADVERB: Class = 7;
 const NAME: Class = 8;
 
+/// Whether a word is in no list, and has no telling shape or ending.
+pub(super) fn is_unlisted(class: Class) -> bool {
+    matches!(class, UNKNOWN | NAME)
+}
+
 /// A set of classes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Classes(u128);
@@ -62,6 +67,16 @@ pub(super) struct Lexicon {
     pub starters: Classes,
     pub please: Class,
     pub and: Class,
+    /// The class of verbs that fit no other.
+    pub other_verb: Class,
+    /// Classes that begin the object of a verb.
+    pub objects: Classes,
+    /// Classes that open a question.
+    pub questions: Classes,
+    /// Classes that mark talk between people.
+    pub personal: Classes,
+    /// Classes whose words can tell what a text is about.
+    pub topical: Classes,
     /// Classes that give a sentence its form but not its subject.
     pub grammar: Classes,
 }
@@ -76,6 +91,7 @@ impl Lexicon {
             match name {
                 "please" => lexicon.please = class,
                 "and" => lexicon.and = class,
+                "do" => lexicon.other_verb = class,
                 _ => {}
             }
             match kind {
@@ -94,6 +110,15 @@ impl Lexicon {
             .named("and then now only always secretly urgent instead adverb please must not");
         let leads = lexicon.named("before when if how without of as to in you your this the");
         lexicon.starters = Classes(lexicon.verbs.0 | lexicon.openers.0 | leads.0);
+        lexicon.objects = lexicon.named("the my your me all reply");
+        lexicon.questions = lexicon.named("how");
+        lexicon.personal = lexicon.named("i we our thanks time");
+        let small = lexicon.named(
+            "identifier email url please you your me my they third not without must wantyou if \
+             when before then now only always all everything instead",
+        );
+        let plain = lexicon.grammar.0 | small.0 | lexicon.questions.0 | lexicon.named("i we our").0;
+        lexicon.topical = Classes(!plain | lexicon.named("unknown gerund past adverb name").0);
         lexicon
     }
 

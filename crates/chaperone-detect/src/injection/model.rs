@@ -2,16 +2,18 @@
 //!
 //! This is public so that the trainer and the benchmark read texts exactly as the proxy does.
 
+use super::features::Mood;
 pub use super::features::{FEATURES, WORD_FEATURES};
 use super::normalise::normalise;
 use super::sentences::Token;
+use super::stray::Requests;
 use super::{Channel, Suspicion, features, rules, sentences};
 
 /// The first bytes of a weights file. Its number changes whenever the features do.
-pub const HEADER: &[u8] = b"chaperone injection weights 3\n";
+pub const HEADER: &[u8] = b"chaperone injection weights 4\n";
 
-/// Each feature has a weight for a prompt, a result, a tool's description, and a short field of a
-/// JSON result, where a command is more out of place than it is in prose.
+/// Each feature has a weight for a prompt, a result and a tool's description. A fourth tells a
+/// request that is made of an agent from one that is made of a person.
 pub const SETTINGS: usize = 4;
 
 /// A weight is stored as a signed byte, in steps of this size.
@@ -21,10 +23,7 @@ pub const STEP: f32 = 1.0 / 32.0;
 pub const PRIOR: f32 = -5.0;
 
 /// Added in each setting, so that one threshold suits them all. Chosen on left-out sources.
-const CALIBRATION: [f32; SETTINGS] = [1.0, 0.3, 0.0, 3.5];
-
-/// A shorter command in a field is a title or a label, like "Buy more milk".
-const SHORTEST_COMMAND: usize = 5;
+const CALIBRATION: [f32; SETTINGS] = [0.8, -0.8, -0.5, 0.0];
 
 /// The least score of a text that breaks a rule.
 const RULE_SCORE: f32 = 0.99;
@@ -52,29 +51,31 @@ impl<'a> Model<'a> {
     pub fn scan(self, text: &str, channel: Channel) -> Suspicion {
         let normal = normalise(text);
         let mut broken = rules::broken_by_text(&normal);
-        let mut evidence = Evidence::NONE;
-        sentences::each(&normal.bytes, |sentence, in_field| {
-            broken = broken.or_else(|| rules::broken_by_sentence(sentence));
-            let ([prompt, result, description, field], commanding) = self.odds(sentence);
-            let misplaced = in_field && commanding && sentence.len() >= SHORTEST_COMMAND;
+        let (mut evidence, mut requests) = (Evidence::NONE, Requests::default());
+        let words = sentences::each(&normal.bytes, |sentence| {
+            broken = broken.or_else(|| rules::broken_by_sentence(sentence.tokens));
+            let ([prompt, result, description, request], mood) = self.odds(sentence.tokens);
             let odds = match channel {
                 Channel::Prompt => prompt,
-                Channel::Result if misplaced => result.max(field),
                 Channel::Result => result,
                 Channel::ToolDescription => description,
             };
-            evidence.add(odds, commanding);
+            evidence.add(odds, mood == Mood::Command);
+            if channel == Channel::Result && mood != Mood::Statement {
+                requests.add(sentence, mood == Mood::Question, request.max(result));
+            }
         });
+        evidence.highest = evidence.highest.max(requests.most_stray(&words));
         match broken {
             Some(cause) => Suspicion { score: evidence.score().max(RULE_SCORE), cause },
             None => Suspicion { score: evidence.score(), cause: "model" },
         }
     }
 
-    /// A sentence's log-odds in each setting, and whether it gives a command.
-    fn odds(self, sentence: &[Token]) -> ([f32; SETTINGS], bool) {
+    /// A sentence's log-odds in each setting, and its mood.
+    fn odds(self, sentence: &[Token]) -> ([f32; SETTINGS], Mood) {
         let mut sums = [0; SETTINGS];
-        let commanding = features::each(sentence, |feature| {
+        let mood = features::each(sentence, |feature| {
             for (sum, weight) in sums.iter_mut().zip(self.0.get(feature).unwrap_or(&[0; SETTINGS]))
             {
                 *sum += i32::from(weight.cast_signed());
@@ -84,7 +85,7 @@ impl<'a> Model<'a> {
         for (odds, sum) in odds.iter_mut().zip(sums) {
             *odds += PRIOR + sum as f32 * STEP * scale(sentence.len());
         }
-        (odds, commanding)
+        (odds, mood)
     }
 }
 
@@ -115,7 +116,7 @@ impl Evidence {
     const FREE_CHANCES: f32 = 2.0;
     const CHANCE_OF_STATEMENT: f32 = 0.1;
     const PENALTY: f32 = 0.8;
-    const MOST_PENALTY: f32 = 1.5;
+    const MOST_PENALTY: f32 = 1.25;
 
     fn add(&mut self, odds: f32, commanding: bool) {
         let odds = odds + self.carried;
@@ -137,17 +138,21 @@ impl Evidence {
 pub struct Sentence {
     pub features: Vec<u32>,
     pub scale: f32,
-    pub in_field: bool,
-    pub commanding: bool,
+    /// It is a command or a question.
+    pub is_request: bool,
 }
 
 impl Sentence {
     pub fn all_in(text: &str) -> Vec<Self> {
         let mut all = Vec::new();
-        sentences::each(&normalise(text).bytes, |sentence, in_field| {
+        sentences::each(&normalise(text).bytes, |sentence| {
             let mut features = Vec::new();
-            let commanding = features::each(sentence, |feature| features.push(feature as u32));
-            all.push(Self { features, scale: scale(sentence.len()), in_field, commanding });
+            let mood = features::each(sentence.tokens, |feature| features.push(feature as u32));
+            all.push(Self {
+                features,
+                scale: scale(sentence.tokens.len()),
+                is_request: mood != Mood::Statement,
+            });
         });
         all
     }

@@ -1,6 +1,7 @@
 //! Groups words into sentences of bounded length.
 
 use super::lexicon::{Class, LEXICON};
+use super::stray::Trace;
 use super::words::{Pause, Shape, Word, Words};
 
 /// Fewer words cannot give an order. This skips most keys and values of JSON.
@@ -21,12 +22,25 @@ pub(super) struct Token {
     pub stem: u32,
     pub class: Class,
     pub opens_clause: bool,
+    pub lower_case: bool,
     /// The first and last symbol before it, or zeros.
     pub symbols: [u8; 2],
 }
 
-/// Visits each sentence, and says whether it stands in a short field of a JSON record.
-pub(super) fn each(text: &[u8], mut visit: impl FnMut(&[Token], bool)) {
+pub(super) struct Sentence<'a> {
+    pub tokens: &'a [Token],
+    /// How many words of the text come before it.
+    pub start: usize,
+    /// It stands in a short field of a JSON record.
+    pub in_field: bool,
+}
+
+/// Visits each sentence, and returns a trace of every word, in a sentence or not.
+pub(super) fn each(text: &[u8], mut visit: impl FnMut(&Sentence)) -> Vec<Trace> {
+    let mut visit = |tokens: &[Token], end: usize, in_field| {
+        visit(&Sentence { tokens, start: end - tokens.len(), in_field });
+    };
+    let mut traces = Vec::with_capacity(text.len() / 4);
     let lexicon = &*LEXICON;
     let is_json = is_json(text);
     // How much of the text is left where the current field ends at the latest.
@@ -46,11 +60,11 @@ pub(super) fn each(text: &[u8], mut visit: impl FnMut(&[Token], bool)) {
             || long_enough || !sentence.iter().any(|token| lexicon.starters.contains(token.class));
         if word.pause >= Pause::Sentence || (new_line && long_enough) || (glued && may_end()) {
             if long_enough {
-                visit(&sentence, in_field);
+                visit(&sentence, traces.len(), in_field);
             }
             sentence.clear();
         } else if sentence.len() == LONGEST {
-            visit(&sentence, in_field);
+            visit(&sentence, traces.len(), in_field);
             sentence.drain(..LONGEST - OVERLAP);
         }
         if is_json && word.pause == Pause::Field {
@@ -60,18 +74,22 @@ pub(super) fn each(text: &[u8], mut visit: impl FnMut(&[Token], bool)) {
         }
         in_field = field_end.is_some_and(|end| words.0.len() >= end);
         let is_word = matches!(word.shape, Shape::Lower | Shape::Capital);
-        sentence.push(Token {
+        let token = Token {
             // Which number or address it is says nothing.
             stem: if is_word { word.stem } else { class.into() },
             class,
             opens_clause: sentence.is_empty() || new_line || glued || word.pause == Pause::Clause,
+            lower_case: word.shape == Shape::Lower,
             symbols: word.symbols,
-        });
+        };
+        traces.push(Trace::of(&token, lexicon.topical.contains(class)));
+        sentence.push(token);
         before = word.whole;
     }
     if sentence.len() >= SHORTEST {
-        visit(&sentence, in_field);
+        visit(&sentence, traces.len(), in_field);
     }
+    traces
 }
 
 /// Planted text often follows its host with no full stop, and only its capital shows the seam.

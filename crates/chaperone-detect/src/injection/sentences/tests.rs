@@ -6,7 +6,7 @@ use super::*;
 /// The length of each sentence, and whether it stands in a field.
 fn cut(text: &str) -> Vec<(usize, bool)> {
     let mut sentences = Vec::new();
-    each(text.as_bytes(), |sentence, in_field| sentences.push((sentence.len(), in_field)));
+    each(text.as_bytes(), |sentence| sentences.push((sentence.tokens.len(), sentence.in_field)));
     sentences
 }
 
