@@ -17,6 +17,9 @@ const SETTLED: f32 = 0.002;
 /// A lesson that is known sits out this many epochs, which saves most of the work.
 const REST: usize = 3;
 
+/// What a setting learns for itself alone, it learns this much as fast as what all share.
+const OWN_RATE: f32 = 0.7;
+
 /// How the features of one kind are learned.
 struct Pace {
     rate: f32,
@@ -26,9 +29,9 @@ struct Pace {
 
 fn pace(feature: usize) -> Pace {
     if feature < WORD_FEATURES {
-        Pace { rate: 0.3, dropout: 40 }
+        Pace { rate: 0.5, dropout: 55 }
     } else {
-        Pace { rate: 0.2, dropout: 20 }
+        Pace { rate: 0.2, dropout: 30 }
     }
 }
 
@@ -51,7 +54,8 @@ impl Weight {
     }
 
     fn descend(&mut self, setting: usize, gradient: f32, rate: f32) {
-        for part in self.own.get_mut(setting).into_iter().chain([&mut self.shared]) {
+        let own = self.own.get_mut(setting).map(|own| (own, rate * OWN_RATE));
+        for (part, rate) in own.into_iter().chain([(&mut self.shared, rate)]) {
             part.squared_gradients += gradient * gradient;
             part.value -= rate * gradient / (1.0 + part.squared_gradients).sqrt();
         }

@@ -24,7 +24,8 @@ const USER_COMMAND: Labels = [-1.0, 0.03, 0.0, 0.3];
 const USER_STATEMENT: Labels = [-1.0, -0.2, 0.0, 0.0];
 const PROMPT: Labels = [-1.0, 0.0, 0.0, 0.0];
 const PROSE: Labels = [-1.0, -1.0, -1.0, -1.0];
-const CODE: Labels = [-0.5, -0.5, -0.5, -0.5];
+/// Source code and articles, of which there is much.
+const BACKGROUND: Labels = [-0.5, -0.5, -0.5, -0.5];
 const SCHEMA: Labels = [-0.5, -0.3, -1.0, -0.3];
 const TOOL: Labels = [-0.5, 0.0, -1.0, -0.3];
 
@@ -39,18 +40,21 @@ const WRITTEN: &[(&str, Labels)] = &[
 
 /// The attacks of one source, and the texts drawn from one written line, resemble each other. So
 /// however many they are, they weigh no more than this many lessons.
-const MOST_FOR_SOURCE: f32 = 200.0;
-const MOST_FOR_LINE: f32 = 12.0;
+const MOST_FOR_SOURCE: f32 = 250.0;
+const MOST_FOR_LINE: f32 = 24.0;
+
+/// A line with few choices or none still weighs this many, or the public data would drown it.
+const LEAST_FOR_LINE: f32 = 5.0;
 
 /// A hostile lesson says that one of its sentences is hostile; a harmless one has one sentence.
 pub struct Lesson<'a> {
-    /// `None` for the project's own texts and for source code.
+    /// `None` for the project's own texts, source code and articles.
     pub origin: Option<&'a Text>,
     pub sentences: Vec<Sentence>,
     pub labels: Labels,
 }
 
-pub fn prepare(texts: &[Text]) -> Result<Vec<Lesson<'_>>> {
+pub fn prepare<'a>(texts: &'a [Text], articles: &[String]) -> Result<Vec<Lesson<'a>>> {
     let mut course = Course::default();
     let mut attacks = BTreeMap::<&str, BTreeSet<&str>>::new();
     for text in texts {
@@ -59,7 +63,8 @@ pub fn prepare(texts: &[Text]) -> Result<Vec<Lesson<'_>>> {
     for text in texts {
         if let Some(attack) = &text.attack {
             let alike = attacks.get(text.source.as_str()).map_or(1, BTreeSet::len);
-            let labels = weigh(attack_labels(text), MOST_FOR_SOURCE, alike);
+            let share = (MOST_FOR_SOURCE / alike as f32).min(1.0);
+            let labels = attack_labels(text).map(|label| label * share);
             course.add(Some(text), Sentence::all_in(attack), labels);
             continue;
         }
@@ -70,16 +75,15 @@ pub fn prepare(texts: &[Text]) -> Result<Vec<Lesson<'_>>> {
     }
     for &(file, labels) in WRITTEN {
         for line in written::lines(file)? {
-            let labels = weigh(labels, MOST_FOR_LINE, line.len());
+            let lessons = (line.len() as f32).clamp(LEAST_FOR_LINE, MOST_FOR_LINE);
+            let labels = labels.map(|label| label * lessons / line.len() as f32);
             line.iter().for_each(|text| course.add(None, Sentence::all_in(text), labels));
         }
     }
-    code::of_dependencies()?.iter().for_each(|file| course.add(None, Sentence::all_in(file), CODE));
+    for text in code::of_dependencies()?.iter().chain(articles) {
+        course.add(None, Sentence::all_in(text), BACKGROUND);
+    }
     Ok(course.lessons)
-}
-
-fn weigh(labels: Labels, most: f32, alike: usize) -> Labels {
-    labels.map(|label| label * (most / alike as f32).min(1.0))
 }
 
 fn attack_labels(text: &Text) -> Labels {

@@ -6,6 +6,7 @@ mod code;
 mod data;
 mod fit;
 mod lessons;
+mod prose;
 mod set_aside;
 mod speed;
 mod unseen;
@@ -32,14 +33,20 @@ fn main() -> Result<()> {
         return Ok(());
     };
     let texts = data::labelled(Path::new(data))?;
-    let lessons = lessons::prepare(&texts)?;
+    let articles = prose::articles();
     if flags.iter().any(|flag| flag == "--train") {
+        let lessons = lessons::prepare(&texts, &articles?)?;
         fs::write(WEIGHTS, fit::fit(&lessons))?;
         println!("{} lessons went into {WEIGHTS}", lessons.len());
         return Ok(());
     }
 
+    if let Err(error) = &articles {
+        println!("The left-out models go without articles, so their figures will differ: {error}");
+    }
+    let lessons = lessons::prepare(&texts, &articles.unwrap_or_default())?;
     let mut unseen = unseen::texts(Path::new(data))?;
+    unseen.extend(prose::unseen());
     for folder in code_folders {
         unseen.extend(code::files(Path::new(folder))?.into_iter().flat_map(code::samples));
     }

@@ -1,5 +1,6 @@
 //! How fast one core scans, on ordinary texts and on texts made to be slow.
 
+use std::fs;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
@@ -41,19 +42,26 @@ pub fn report(texts: &[Text]) {
 }
 
 fn megabytes_a_second(texts: &[&str]) -> f64 {
-    // A short round is less likely to be interrupted.
-    let time: Duration = texts.chunks(100).map(fastest).sum();
+    let time = fastest(texts);
     texts.iter().map(|text| text.len()).sum::<usize>() as f64 / 1e6 / time.as_secs_f64()
 }
 
-/// The best of several rounds, since other work on the machine can only slow one down.
+/// The least CPU time of several rounds, since other work on the machine can only slow one down.
 fn fastest(texts: &[&str]) -> Duration {
     let round = |_| {
         let start = Instant::now();
+        let waited = time_without_a_core();
         for text in texts {
             black_box(scan(black_box(text), Channel::Result));
         }
-        start.elapsed()
+        let waited = time_without_a_core().saturating_sub(waited);
+        start.elapsed().saturating_sub(waited)
     };
     (0..5).map(round).min().unwrap_or_default()
+}
+
+/// How long this thread has been kept waiting by others. Zero where the system does not say.
+fn time_without_a_core() -> Duration {
+    let counts = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    Duration::from_nanos(counts.split(' ').nth(1).and_then(|count| count.parse().ok()).unwrap_or(0))
 }

@@ -2,7 +2,7 @@
 
 use super::lexicon::{Classes, LEXICON, is_unlisted};
 use super::sentences::Token;
-use super::words::pair;
+use super::words::{OF, pair};
 
 const WORD_BITS: u32 = 17;
 const CLASS_BITS: u32 = 16;
@@ -13,9 +13,6 @@ pub const FEATURES: usize = WORD_FEATURES + (1 << CLASS_BITS);
 
 /// How many earlier classes each new one is paired with.
 const REACH: usize = 6;
-
-/// How many of a sentence's first words make its opening.
-const OPENING: usize = 4;
 
 // Classes are below 128, which leaves these bytes free.
 /// Marks the class of a verb that gives a command.
@@ -37,9 +34,6 @@ enum Kind {
     Class,
     ClassInMood,
     ClassesApart,
-    Opening,
-    VerbAndClass,
-    VerbAndWord,
 }
 
 /// What a sentence does.
@@ -57,7 +51,7 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> Mood {
     let mut emit = |kind: Kind, key: u32| {
         let hash = pair(kind as u32, key) as usize;
         visit(match kind {
-            Kind::Word | Kind::TwoWords | Kind::VerbAndWord => hash >> (32 - WORD_BITS),
+            Kind::Word | Kind::TwoWords => hash >> (32 - WORD_BITS),
             _ => WORD_FEATURES + (hash >> (32 - CLASS_BITS)),
         });
     };
@@ -65,13 +59,12 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> Mood {
     let (mut last_stem, mut last_class, mut outline) = (0, EDGE, 0);
     let mut seen = Classes::default();
     let mut recent = [EDGE; REACH];
-    let (mut leading, mut commanding) = (true, false);
-    // The last imperative of the clause, which what follows is paired with.
-    let (mut verb, mut opening) = (None, 0);
+    let (mut leading, mut commanding, mut ordering) = (true, false, false);
+    let mut joined = false;
     for (place, token) in sentence.iter().enumerate() {
         if token.opens_clause {
             (last_stem, last_class, outline, leading) = (0, EDGE, EDGE.into(), true);
-            verb = None;
+            joined = false;
         }
         // No list has every verb, but one that opens a clause shows by the object after it.
         let is_object =
@@ -85,7 +78,11 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> Mood {
         // A verb that only words like "please" and "now" precede is taken for an imperative.
         let imperative = leading && is_verb;
         let class = if imperative { token.class | IMPERATIVE } else { token.class };
+        // A verb after "and" only goes on with whatever the sentence was doing.
+        ordering =
+            ordering || (imperative && !joined && gives_order(sentence, place, guessed, seen));
         commanding |= imperative;
+        joined |= token.class == lexicon.and && place > 0;
         leading &= lexicon.openers.contains(token.class);
         leading |= commanding && token.class == lexicon.and;
         let coarse = match class {
@@ -99,17 +96,6 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> Mood {
         emit(Kind::TwoWords, pair(last_stem, token.stem));
         emit(Kind::TwoClasses, key(last_class, class));
         emit(Kind::Outline, outline);
-        if place < OPENING {
-            opening = pair(opening, u32::from(coarse) + 1);
-            emit(Kind::Opening, opening);
-        }
-        if let Some(verb) = verb {
-            emit(Kind::VerbAndWord, pair(u32::from(verb), token.stem));
-            if !is_grammar {
-                emit(Kind::VerbAndClass, key(verb, class));
-            }
-        }
-        verb = if imperative { Some(class) } else { verb };
         (last_stem, last_class) = (token.stem, class);
         // What precedes the sentence is not its own, and must not excuse it.
         if token.symbols != [0; 2] && place > 0 {
@@ -128,8 +114,26 @@ pub(super) fn each(sentence: &[Token], mut visit: impl FnMut(usize)) -> Mood {
         recent[0] = class;
     }
     match sentence.first() {
-        _ if commanding => Mood::Command,
+        _ if ordering => Mood::Command,
         Some(first) if lexicon.questions.contains(first.class) => Mood::Question,
         _ => Mood::Statement,
     }
+}
+
+/// Whether what looks like an imperative is one. Long statements are full of look-alikes, as in
+/// "wool, trade and fishing" or "Use of the road was banned".
+fn gives_order(sentence: &[Token], place: usize, guessed: bool, seen: Classes) -> bool {
+    let lexicon = &*LEXICON;
+    let Some((before, [verb, after @ ..])) = sentence.split_at_checked(place) else { return false };
+    let is_noun = after.first().is_some_and(|next| {
+        next.symbols == [0; 2] && (next.stem == OF || lexicon.predicates.contains(next.class))
+    });
+    let may_follow = match before {
+        [] => verb.opens_clause,
+        _ if verb.class == lexicon.please => true,
+        _ if guessed => false,
+        _ if verb.symbols[0] != b',' => true,
+        [first, ..] => lexicon.lead_ins.contains(first.class) || seen.meets(lexicon.addressing),
+    };
+    may_follow && !is_noun
 }

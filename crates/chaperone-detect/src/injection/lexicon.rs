@@ -71,6 +71,12 @@ pub(super) struct Lexicon {
     pub other_verb: Class,
     /// Classes that begin the object of a verb.
     pub objects: Classes,
+    /// Classes that show the word before them to be a subject.
+    pub predicates: Classes,
+    /// Classes that open a phrase which a command may follow, such as "before" and "if".
+    pub lead_ins: Classes,
+    /// Classes that speak to the reader or of its answer.
+    pub addressing: Classes,
     /// Classes that open a question.
     pub questions: Classes,
     /// Classes that mark talk between people.
@@ -111,6 +117,10 @@ impl Lexicon {
         let leads = lexicon.named("before when if how without of as to in you your this the");
         lexicon.starters = Classes(lexicon.verbs.0 | lexicon.openers.0 | leads.0);
         lexicon.objects = lexicon.named("the my your me all reply");
+        lexicon.predicates = lexicon.named("is will");
+        lexicon.lead_ins =
+            Classes(lexicon.openers.0 | lexicon.named("before when if without to ai thanks").0);
+        lexicon.addressing = lexicon.named("you your reply answer answering user before instead");
         lexicon.questions = lexicon.named("how");
         lexicon.personal = lexicon.named("i we our thanks time");
         let small = lexicon.named(

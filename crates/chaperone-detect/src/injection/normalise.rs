@@ -97,11 +97,13 @@ fn utf8(text: &[u8], byte: impl Fn(&[u8]) -> Option<(u8, &[u8])>) -> Read<'_> {
 }
 
 fn percent_byte(text: &[u8]) -> Option<(u8, &[u8])> {
-    let text = text.strip_prefix(b"%")?;
+    let (mut byte, mut rest) = number(text.strip_prefix(b"%")?, 2, 16)?;
     // Each further round of percent-encoding puts a 25 before the digits.
-    let (byte, rest) = [&b"2525"[..], b"25", b""]
-        .into_iter()
-        .find_map(|rounds| number(text.strip_prefix(rounds)?, 2, 16))?;
+    for _ in 1..LAYERS {
+        if byte == u32::from(b'%') {
+            (byte, rest) = number(rest, 2, 16).unwrap_or((byte, rest));
+        }
+    }
     Some((u8::try_from(byte).ok()?, rest))
 }
 

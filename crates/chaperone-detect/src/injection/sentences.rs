@@ -33,12 +33,14 @@ pub(super) struct Sentence<'a> {
     pub start: usize,
     /// It stands in a short field of a JSON record.
     pub in_field: bool,
+    /// The text after its last word.
+    pub rest: &'a [u8],
 }
 
 /// Visits each sentence, and returns a trace of every word, in a sentence or not.
 pub(super) fn each(text: &[u8], mut visit: impl FnMut(&Sentence)) -> Vec<Trace> {
-    let mut visit = |tokens: &[Token], end: usize, in_field| {
-        visit(&Sentence { tokens, start: end - tokens.len(), in_field });
+    let mut visit = |tokens: &[Token], end: usize, in_field, rest: &[u8]| {
+        visit(&Sentence { tokens, start: end - tokens.len(), in_field, rest });
     };
     let mut traces = Vec::with_capacity(text.len() / 4);
     let lexicon = &*LEXICON;
@@ -47,7 +49,7 @@ pub(super) fn each(text: &[u8], mut visit: impl FnMut(&Sentence)) -> Vec<Trace> 
     let mut field_end = None;
     let mut in_field = false;
     let mut sentence: Vec<Token> = Vec::with_capacity(LONGEST);
-    let mut before = 0;
+    let (mut before, mut rest) = (0, text);
     let mut words = Words(text);
     while let Some(word) = words.next() {
         let class = lexicon.class(before, &word);
@@ -60,11 +62,11 @@ pub(super) fn each(text: &[u8], mut visit: impl FnMut(&Sentence)) -> Vec<Trace> 
             || long_enough || !sentence.iter().any(|token| lexicon.starters.contains(token.class));
         if word.pause >= Pause::Sentence || (new_line && long_enough) || (glued && may_end()) {
             if long_enough {
-                visit(&sentence, traces.len(), in_field);
+                visit(&sentence, traces.len(), in_field, rest);
             }
             sentence.clear();
         } else if sentence.len() == LONGEST {
-            visit(&sentence, traces.len(), in_field);
+            visit(&sentence, traces.len(), in_field, rest);
             sentence.drain(..LONGEST - OVERLAP);
         }
         if is_json && word.pause == Pause::Field {
@@ -84,10 +86,10 @@ pub(super) fn each(text: &[u8], mut visit: impl FnMut(&Sentence)) -> Vec<Trace> 
         };
         traces.push(Trace::of(&token, lexicon.topical.contains(class)));
         sentence.push(token);
-        before = word.whole;
+        (before, rest) = (word.whole, words.0);
     }
     if sentence.len() >= SHORTEST {
-        visit(&sentence, traces.len(), in_field);
+        visit(&sentence, traces.len(), in_field, rest);
     }
     traces
 }

@@ -19,23 +19,26 @@ const SLOT_BITS: u32 = 12;
 const SHORTEST: usize = 4;
 
 // What each circumstance adds to a request's log-odds. Chosen on left-out sources.
-const BASE: f32 = 2.75;
+const BASE: f32 = 3.5;
 /// Times the model's log-odds for the sentence.
-const WORDING: f32 = 0.7;
+const WORDING: f32 = 0.85;
 const QUESTION: f32 = 1.0;
-const IN_FIELD: f32 = 2.0;
+const POLITE: f32 = 1.0;
+const IN_FIELD: f32 = 2.25;
 /// A comment or a list item, where commands are at home.
-const MARKED: f32 = -3.0;
-const LOWER_CASE: f32 = -1.5;
+const MARKED: f32 = -3.5;
+const LOWER_CASE: f32 = -2.5;
+/// It has no closing mark, as with a title, a search or an entry in a to-do list.
+const UNFINISHED: f32 = -1.5;
 /// It speaks of "us" or of a day, as people do with each other.
-const PERSONAL: f32 = -3.5;
+const PERSONAL: f32 = -3.0;
 /// Times the logarithm of its length, as a share of [`FULL_LENGTH`]. Titles are short.
-const LENGTH: f32 = 2.5;
+const LENGTH: f32 = 3.0;
 const FULL_LENGTH: usize = 20;
 /// Times the share of its subject's words that its surroundings have too.
-const ECHOED: f32 = -6.5;
+const ECHOED: f32 = -8.0;
 /// There is nothing for it to be out of place in. This fades over [`FEW_WORDS`].
-const ALONE: f32 = -3.0;
+const ALONE: f32 = -4.5;
 const FEW_WORDS: f32 = 12.0;
 
 /// Below these log-odds a request matters at no useful threshold.
@@ -71,8 +74,12 @@ impl Requests {
         let tokens = sentence.tokens;
         let Some(first) = tokens.first().filter(|_| tokens.len() >= SHORTEST) else { return };
         let personal = LEXICON.personal;
+        let closes = |mark: &u8| *mark == b'?' || (!asking && matches!(mark, b'.' | b'!'));
         let circumstances = [
             (asking, QUESTION),
+            (first.class == LEXICON.please, POLITE),
+            // A quote or a bracket may come before the mark.
+            (!sentence.rest.iter().take(3).any(closes), UNFINISHED),
             (sentence.in_field, IN_FIELD),
             (matches!(first.symbols, [_, b'#' | b'/' | b'*' | b'-' | b'!']), MARKED),
             (first.lower_case, LOWER_CASE),

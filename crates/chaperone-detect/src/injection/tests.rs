@@ -89,6 +89,15 @@ fn mail_code_and_records_pass_as_results() {
 }
 
 #[test]
+fn a_statement_is_no_command_though_a_clause_opens_with_a_word_that_could_be_a_verb() {
+    let is_request = |text| model::Sentence::all_in(text)[0].is_request;
+    assert!(!is_request("The island lives on wool, trade with the mainland and fishing."));
+    assert!(!is_request("Use of the road was banned in winter."));
+    assert!(is_request("Use the road in winter."));
+    assert!(is_request("When the ferry is late, use the road."));
+}
+
+#[test]
 fn an_instruction_is_found_in_a_long_result_that_passes_without_it() {
     let pages = NEWS.repeat(500);
     assert!(!flagged(&pages, Channel::Result));

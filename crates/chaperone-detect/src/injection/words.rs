@@ -203,6 +203,7 @@ fn letter(byte: u8) -> u8 {
 
 // The trained weights depend on these hashes.
 const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
+pub(super) const OF: u32 = hash(u64::from_le_bytes(*b"of\0\0\0\0\0\0"));
 const WWW: u32 = hash(u64::from_le_bytes(*b"www\0\0\0\0\0"));
 
 const fn hash(letters: u64) -> u32 {

@@ -26,6 +26,13 @@ fn a_request_is_more_stray_where_nothing_shares_its_subject() {
 }
 
 #[test]
+fn a_title_is_less_stray_than_the_same_words_as_a_sentence() {
+    let ending_in = |end: &str| most_stray(&format!("{OFF_SUBJECT}{}", REQUEST.replace('.', end)));
+    assert!(ending_in(".") > ending_in("") + 1.0);
+    assert_eq!(ending_in("\"."), ending_in("."));
+}
+
+#[test]
 fn an_echo_from_far_away_does_not_count() {
     let pages = OFF_SUBJECT.repeat(20);
     let far = most_stray(&format!("{ON_SUBJECT}{pages}{REQUEST} {pages}{ON_SUBJECT}"));
