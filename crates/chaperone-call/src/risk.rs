@@ -80,7 +80,8 @@ pub struct Share {
 impl RiskScore {
     /// A weight of zero leaves the signal off. A value that is no number counts as the worst.
     pub fn add(&mut self, signal: Signal, value: f32, weight: f32) {
-        let value = if value.is_nan() { 1.0 } else { value.clamp(0.0, 1.0) };
+        // An empty sum is -0.0, which `clamp` keeps and JSON would show.
+        let value = if value.is_nan() { 1.0 } else { value.clamp(0.0, 1.0).abs() };
         if let Some(slot) = self.0.get_mut(signal as usize) {
             *slot = (weight > 0.0).then_some(Weighted { value, weight });
         }

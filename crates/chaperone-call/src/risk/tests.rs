@@ -21,6 +21,12 @@ fn a_value_that_is_no_number_counts_as_the_worst() {
     assert_eq!(score_of(&[(Signal::Similarity, f32::NAN, 0.2)]).score(), 1.0);
 }
 
+#[test]
+fn a_signal_with_nothing_to_add_is_shown_without_a_sign() {
+    let shown = serde_json::to_string(&score_of(&[(Signal::Behaviour, -0.0, 0.3)])).unwrap();
+    assert!(!shown.contains('-'), "{shown}");
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
