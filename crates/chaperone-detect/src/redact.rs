@@ -66,12 +66,19 @@ impl<'f> Redactor<'f> {
     }
 
     fn edits(&mut self, piece: Piece<'_>) -> Edits {
-        let findings = self.find(piece).into_iter();
-        let marks = findings.map(|Finding { span, kind }| {
+        let mut findings = self.find(piece).into_iter().peekable();
+        let marks = std::iter::from_fn(|| {
+            let Finding { mut span, kind } = findings.next()?;
+            // A digit right after a numbered mark would change its number, so it goes into the value.
+            if self.placeholders.is_some() {
+                let next = findings.peek().map_or(piece.text.len(), |next| next.span.start);
+                let after = piece.text.get(span.end..next).unwrap_or_default();
+                span.end += after.bytes().take_while(u8::is_ascii_digit).count();
+            }
             *self.counts.entry(kind).or_default() += 1;
             let value = piece.text.get(span.clone()).unwrap_or_default();
             let numbered = self.placeholders.as_mut().map(|known| known.mark(kind, value));
-            (span, numbered.unwrap_or_else(|| kind.mark().to_owned()))
+            Some((span, numbered.unwrap_or_else(|| kind.mark().to_owned())))
         });
         marks.collect()
     }

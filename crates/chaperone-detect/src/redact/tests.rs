@@ -29,6 +29,13 @@ fn one_value_has_one_number_and_an_unknown_number_stays() {
 }
 
 #[test]
+fn a_digit_after_a_value_does_not_change_the_number_of_its_mark() {
+    let (text, placeholders) = numbered("Ask a@example.org7 now");
+    assert_eq!(text, "Ask REDACTED-EMAIL-1 now");
+    assert_eq!(placeholders.restore(&text, false), "Ask a@example.org7 now");
+}
+
+#[test]
 fn a_value_is_escaped_on_its_way_back_into_json() {
     let mut placeholders = Placeholders::default();
     let mark = placeholders.mark(Kind::Secret, "a\n\"b");
