@@ -26,6 +26,11 @@ fn an_unset_variable_is_named_with_its_line() {
 }
 
 #[test]
+fn a_key_that_spells_null_keeps_its_name() {
+    assert_eq!(read("null: 1\nNULL: null\n"), Ok(json!({"null": 1, "NULL": null})));
+}
+
+#[test]
 fn a_repeated_key_is_refused_with_both_lines() {
     let error = read("a: 1\nb: 2\n'a': 3\n").unwrap_err();
     assert_eq!(error, "p.yaml:3: `a` is repeated (first at line 1); keep one");

@@ -82,7 +82,11 @@ impl<'t, I: Iterator<Item = Result<(Event<'t>, Span), ScanError>>> Builder<'t, I
         let mut entries: Vec<(Node, Node)> = Vec::new();
         let mut merged = Vec::new();
         let mut lines = HashMap::default();
-        while let Some(key) = self.node(depth + 1)? {
+        while let Some(mut key) = self.node(depth + 1)? {
+            // A key is a name, even if it is `null`.
+            if key.is_null() {
+                key = scalar(key.source.clone(), key.text().into(), true);
+            }
             let Some(mut value) = self.node(depth + 1)? else { break };
             if !matches!(key.kind, Kind::Scalar(_)) {
                 let message = "a key must be text; quote a value that starts with `{` or `[`";
