@@ -2,17 +2,18 @@
 
 mod bucket;
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use chaperone_audit::{Audit, SigningKey};
+use chaperone_store::disk;
 use tokio::task::spawn_blocking;
 
 use crate::SinkError;
 use crate::feed::{Delivered, Sink};
-use crate::state::{self, Cursor};
+use crate::state::Cursor;
 pub(crate) use bucket::Bucket;
 
 pub(crate) struct Archive {
@@ -86,11 +87,6 @@ impl Sink for Archive {
 
 /// Says whether `path` now holds these bytes.
 fn store_in(folder: &Path, path: &Path, bytes: &[u8]) -> io::Result<bool> {
-    match state::draft(folder, bytes)?.persist_noclobber(path) {
-        Ok(_) => File::open(folder)?.sync_all().map(|()| true),
-        Err(taken) if taken.error.kind() == ErrorKind::AlreadyExists => {
-            Ok(fs::read(path)? == bytes)
-        }
-        Err(failed) => Err(failed.error),
-    }
+    disk::create_folder(folder)?;
+    Ok(disk::create(path, bytes)? || fs::read(path)? == bytes)
 }

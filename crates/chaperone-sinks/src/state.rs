@@ -3,14 +3,13 @@
 #[cfg(test)]
 mod tests;
 
-use std::fs::{self, DirBuilder};
-use std::io::{self, Write};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 
+use chaperone_store::disk;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
 
 use crate::SinkError;
@@ -88,8 +87,8 @@ impl State {
         let text = serde_json::to_vec(&Versioned { v: VERSION, content });
         let (folder, path) = (self.0.clone(), self.path(name));
         let write = move || {
-            draft(&folder, &text?)?.persist(path)?;
-            fs::File::open(folder)?.sync_all()
+            disk::create_folder(&folder)?;
+            disk::replace(&path, &text?)
         };
         spawn_blocking(write).await?.map_err(SinkError::file(&self.path(name)))
     }
@@ -97,12 +96,4 @@ impl State {
     fn path(&self, name: &str) -> PathBuf {
         self.0.join(name).with_extension("json")
     }
-}
-
-/// A private file in `folder` that is whole on the disk, and has no name yet.
-pub(crate) fn draft(folder: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    let mut file = NamedTempFile::new_in(folder)?;
-    file.write_all(bytes)?;
-    file.as_file().sync_all().map(|()| file)
 }

@@ -10,9 +10,8 @@ mod segment;
 #[cfg(test)]
 mod tests;
 
-use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
+use std::fs::{File, TryLockError};
 use std::ops::Deref;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
@@ -28,7 +27,7 @@ use crate::counters::in_memory::Counters;
 use crate::roster::mirror::Mirror;
 use crate::sessions::in_journal::Sessions;
 use crate::succession::Succession;
-use crate::{StoreError, counters, roster};
+use crate::{StoreError, counters, disk, roster};
 
 const TICK: Duration = Duration::from_millis(100);
 
@@ -50,7 +49,7 @@ pub(crate) struct State {
 
 impl Embedded {
     pub fn open(dir: &Path, clock: Clock) -> Result<Self, StoreError> {
-        DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(StoreError::file(dir))?;
+        disk::create_folder(dir).map_err(StoreError::file(dir))?;
         let lock = Lock::take(dir)?;
         let mut connection = database::open(&dir.join("store.db"))?;
         // Recovery is a checkpoint of whatever the last process left, so there is one way to load.
@@ -166,6 +165,5 @@ impl Drop for Lock {
 }
 
 fn open_private(path: &Path) -> Result<File, StoreError> {
-    let opened = OpenOptions::new().append(true).create(true).mode(0o600).open(path);
-    opened.map_err(StoreError::file(path))
+    disk::append_to(path).map_err(StoreError::file(path))
 }

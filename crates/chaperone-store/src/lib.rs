@@ -4,6 +4,7 @@
 //! `embedded`, `remote` and `link` are the plumbing that those sides stand on.
 
 mod counters;
+pub mod disk;
 mod embedded;
 mod error;
 mod feeds;

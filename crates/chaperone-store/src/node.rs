@@ -6,7 +6,7 @@ use std::{fs, io};
 
 use serde::{Deserialize, Serialize};
 
-use crate::StoreError;
+use crate::{StoreError, disk};
 
 const VERSION: u32 = 1;
 const WHAT: &str = "node.json";
@@ -68,10 +68,6 @@ impl Node {
     fn save(&self) -> io::Result<()> {
         let Some(path) = &self.path else { return Ok(()) };
         let kept = Kept { version: VERSION, id: self.id.clone(), founded: self.founded() };
-        let draft = path.with_extension("new");
-        let file = fs::File::create(&draft)?;
-        serde_json::to_writer(&file, &kept)?;
-        file.sync_data()?;
-        fs::rename(draft, path)
+        disk::replace(path, &serde_json::to_vec(&kept)?)
     }
 }

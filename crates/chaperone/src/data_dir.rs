@@ -1,9 +1,9 @@
 //! The data folder, which one process holds at a time.
 
-use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
-use std::io::{self, Write};
+use std::fs::{self, File, Permissions, TryLockError};
+use std::io;
 use std::net::SocketAddr;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,6 +13,7 @@ use chaperone_audit::{Audit, Keeper, Keeping, SigningKey};
 use chaperone_call::Clock;
 use chaperone_engine::Engine;
 use chaperone_policy::{Config, Settings};
+use chaperone_store::disk;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 
@@ -141,13 +142,8 @@ impl DataDir {
     /// A reader sees the whole file or none, and only the owner can read it.
     fn write(&self, name: &str, line: &str) -> anyhow::Result<()> {
         let path = self.path.join(name);
-        let write = || {
-            let mut file = tempfile::NamedTempFile::new_in(&self.path)?;
-            writeln!(file, "{line}")?;
-            file.as_file().sync_data()?;
-            io::Result::Ok(file.persist(&path)?)
-        };
-        write().map(drop).with_context(|| format!("cannot write {}", path.display()))
+        disk::replace(&path, format!("{line}\n").as_bytes())
+            .with_context(|| format!("cannot write {}", path.display()))
     }
 }
 
@@ -177,8 +173,8 @@ pub fn new_token() -> SecretString {
 }
 
 fn open_lock(folder: &Path) -> io::Result<File> {
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    File::options().create(true).append(true).mode(0o600).open(folder.join(LOCK))
+    disk::create_folder(folder)?;
+    disk::append_to(&folder.join(LOCK))
 }
 
 fn make_private(folder: &Path) -> io::Result<()> {

@@ -8,12 +8,12 @@ mod segments;
 mod writer;
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Take, Write};
+use std::io::{self, BufRead, BufReader, Read, Take};
 use std::path::{Path, PathBuf};
 
 use chaperone_policy::Settings;
+use chaperone_store::disk;
 use secrecy::ExposeSecret;
-use tempfile::NamedTempFile;
 
 use crate::Entry;
 use crate::vault::{self, Seal, VaultError};
@@ -98,18 +98,10 @@ impl Recording {
                 }
             }
             if is_changed {
-                self.replace(path, &kept).map_err(failed(path))?;
+                disk::replace(path, &kept).map_err(failed(path))?;
             }
         }
         Ok(calls)
-    }
-
-    fn replace(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
-        let mut draft = NamedTempFile::new_in(&self.folder)?;
-        draft.write_all(bytes)?;
-        draft.as_file().sync_all()?;
-        draft.persist(path)?;
-        File::open(&self.folder)?.sync_all()
     }
 
     /// `None` for a line that is damaged.

@@ -1,10 +1,10 @@
 //! The vault key of a node that was given none.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 
+use chaperone_store::disk;
 use secrecy::SecretString;
 
 use super::VaultError;
@@ -32,15 +32,6 @@ fn read(folder: &Path) -> io::Result<SecretString> {
 
 /// The key gets its name only once it is whole and on disk, and never in place of another.
 fn make(folder: &Path) -> io::Result<SecretString> {
-    let draft = folder.join(ids::random::<6>(".vault.key."));
-    let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
-    let linked = writeln!(file, "{}", ids::random::<KEY_BYTES>(""))
-        .and_then(|()| file.sync_all())
-        .and_then(|()| fs::hard_link(&draft, folder.join(NAME)));
-    fs::remove_file(&draft)?;
-    match linked {
-        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
-        _ => File::open(folder)?.sync_all()?,
-    }
+    disk::create(&folder.join(NAME), (ids::random::<KEY_BYTES>("") + "\n").as_bytes())?;
     read(folder)
 }

@@ -5,13 +5,14 @@
 mod tests;
 
 use std::collections::BTreeMap;
-use std::fs::{DirBuilder, File};
+use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 use chaperone_call::shown;
+use chaperone_store::disk;
 
 use super::roster::ROSTERS;
 use super::{Checksum, DATA, HEAD, MANIFEST, Manifest, Summing, VERSION, progress};
@@ -70,7 +71,7 @@ fn is_safe(name: &str) -> bool {
 
 fn write(path: &Path, contents: &mut impl Read) -> io::Result<()> {
     let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    disk::create_folder(folder)?;
     let mut file = File::options().write(true).create_new(true).mode(0o600).open(path)?;
     io::copy(contents, &mut file)?;
     file.sync_all()?;

@@ -3,14 +3,13 @@
 //! A file's first line says what it is, so that a list reads no further. Its second line has the
 //! policy files.
 
-use std::fs::{self, DirBuilder, File};
-use std::io::{self, BufRead, BufReader, Write};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use chaperone_call::Timestamp;
+use chaperone_store::disk;
 use serde::{Deserialize, Serialize};
-use tempfile::NamedTempFile;
 
 const FOLDER: &str = "policy-history";
 const EXTENSION: &str = "jsonl";
@@ -92,13 +91,11 @@ impl Shelf {
             Some(latest) if latest.policy_version == about.policy_version => return Ok(()),
             // The order must hold even if the clock was set back.
             Some(latest) => about.since = about.since.max(Timestamp(latest.since.0 + 1)),
-            None => DirBuilder::new().recursive(true).mode(0o700).create(&self.0)?,
+            None => disk::create_folder(&self.0)?,
         }
         let head = serde_json::to_string(&Head { format: FORMAT, about: &about })?;
-        let mut draft = NamedTempFile::new_in(&self.0)?;
-        draft.write_all(format!("{head}\n{}\n", serde_json::to_string(&files)?).as_bytes())?;
-        draft.as_file().sync_data()?;
-        draft.persist(self.path(&about.policy_version))?;
+        let text = format!("{head}\n{}\n", serde_json::to_string(&files)?);
+        disk::replace(&self.path(&about.policy_version), text.as_bytes())?;
         let others = known.iter().filter(|own| own.policy_version != about.policy_version);
         others
             .skip(MAX_VERSIONS - 1)

@@ -1,12 +1,12 @@
 //! The files of a recording, and their bounds.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use chaperone_call::Timestamp;
 use chaperone_policy::RecordingRules;
+use chaperone_store::disk;
 
 use crate::ids;
 
@@ -45,14 +45,10 @@ pub(super) fn list(folder: &Path) -> io::Result<Vec<Segment>> {
 
 /// Whoever changes a segment holds this, so that an erasure in another process loses no entry.
 pub(super) fn lock(folder: &Path) -> io::Result<File> {
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    let lock = append_to(&folder.join("lock"))?;
+    disk::create_folder(folder)?;
+    let lock = disk::append_to(&folder.join("lock"))?;
     lock.lock()?;
     Ok(lock)
-}
-
-pub(super) fn append_to(path: &Path) -> io::Result<File> {
-    File::options().create(true).append(true).mode(0o600).open(path)
 }
 
 /// Removes the oldest segments until the rest are within the rules, with `room` bytes to spare.

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use chaperone_call::Timestamp;
 use chaperone_policy::{Config, RecordingRules};
+use chaperone_store::disk;
 use serde::Serialize;
 use tokio::sync::mpsc::Receiver;
 use tokio::task::spawn_blocking;
@@ -137,7 +138,7 @@ impl Writer {
             }
         };
         // By its name each time, as an erasure puts another file in its place.
-        let mut file = segments::append_to(&segment.path)?;
+        let mut file = disk::append_to(&segment.path)?;
         let header = if file.metadata()?.len() == 0 { HEADER } else { "" };
         file.write_all([header, line].concat().as_bytes())?;
         segment.bytes += header.len() as u64 + bytes;
