@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 use chaperone_call::Timestamp;
+use chaperone_telemetry::outbound;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::task::JoinHandle;
@@ -118,16 +119,13 @@ impl<T: Send + Sync + 'static> Fetched<T> {
 pub(crate) async fn read_json<T: DeserializeOwned>(
     request: reqwest::RequestBuilder,
 ) -> Result<T, FetchError> {
-    let mut answer = request.header("accept", "application/json").send().await?;
+    let answer = request.header("accept", "application/json").send().await?;
     if !answer.status().is_success() {
         return Err(FetchError::Status(answer.status().as_u16()));
     }
-    let mut body = Vec::new();
-    while let Some(chunk) = answer.chunk().await? {
-        if body.len() + chunk.len() > MAX_ANSWER_BYTES {
-            return Err(FetchError::Unusable("is over 256 KiB"));
-        }
-        body.extend_from_slice(&chunk);
+    let body = outbound::read_body(answer, MAX_ANSWER_BYTES).await?;
+    if body.len() > MAX_ANSWER_BYTES {
+        return Err(FetchError::Unusable("is over 256 KiB"));
     }
     serde_json::from_slice(&body).map_err(|_| FetchError::Unusable("is not the JSON expected"))
 }

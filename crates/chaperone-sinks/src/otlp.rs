@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use chaperone_engine::Engine;
 use chaperone_policy::OtlpSink;
+use chaperone_telemetry::outbound;
 use opentelemetry_proto::tonic::collector::logs::v1::{
     ExportLogsServiceRequest, ExportLogsServiceResponse,
 };
@@ -93,7 +94,7 @@ impl Otlp {
                 return Err(SinkError::Refused(status.to_string()));
             }
         }
-        let answer = http::body(response, MAX_ANSWER_BYTES).await.unwrap_or_default();
+        let answer = outbound::read_body(response, MAX_ANSWER_BYTES).await.unwrap_or_default();
         let answer = ExportLogsServiceResponse::decode(answer.as_slice()).unwrap_or_default();
         let rejected = answer.partial_success.map_or(0, |part| part.rejected_log_records);
         Ok(rejected.clamp(0, count as i64).unsigned_abs())

@@ -13,6 +13,7 @@ use axum::http::{Method, Request, StatusCode, header};
 use chaperone_admin::Admin;
 use chaperone_engine::Engine;
 use chaperone_policy::{Config, Problems, Settings};
+use chaperone_telemetry::outbound;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 use secrecy::{ExposeSecret, SecretString};
@@ -163,10 +164,8 @@ impl Client {
     }
 }
 
-/// A client that goes nowhere but where it is sent, as it carries a token or a key.
 pub fn http() -> reqwest::Result<reqwest::Client> {
-    let builder = reqwest::Client::builder().no_proxy().timeout(TIMEOUT);
-    builder.redirect(reqwest::redirect::Policy::none()).build()
+    outbound::client().timeout(TIMEOUT).build()
 }
 
 /// `text` as one segment of a path, or one value of a query or a header.

@@ -7,6 +7,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::{Method, StatusCode};
 use axum::routing::{get, post};
+use chaperone_telemetry::outbound;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -63,17 +64,16 @@ fn request(
 
 async fn relay(request: reqwest::RequestBuilder) -> Answer {
     let silent = |_| failed("it does not answer at `admin.agent.url`");
-    let (mut response, mut body) = (request.send().await.map_err(silent)?, Vec::new());
-    while let Some(chunk) = response.chunk().await.map_err(silent)? {
-        body.extend_from_slice(&chunk);
-        if body.len() > MAX_ANSWER_BYTES {
-            return Err(failed("its answer is too large"));
-        }
+    let response = request.send().await.map_err(silent)?;
+    let status = response.status();
+    let body = outbound::read_body(response, MAX_ANSWER_BYTES).await.map_err(silent)?;
+    if body.len() > MAX_ANSWER_BYTES {
+        return Err(failed("its answer is too large"));
     }
     let answer: Value =
         serde_json::from_slice(&body).map_err(|_| failed("it did not send JSON"))?;
     let error = answer.get("error").and_then(Value::as_str).unwrap_or("it gave no reason");
-    match response.status() {
+    match status {
         StatusCode::OK => Ok(Json(answer)),
         status @ (StatusCode::BAD_REQUEST | StatusCode::TOO_MANY_REQUESTS) => {
             Err(ApiError::new(status, error))

@@ -6,6 +6,7 @@ use chaperone_call::{Control, Refusal, shown};
 use chaperone_detect::document::Document;
 use chaperone_detect::injection::Channel;
 use chaperone_policy::{Classifier, ContentSafety, Moderation, Moderator, Span};
+use chaperone_telemetry::outbound;
 use futures::future::try_join_all;
 use reqwest::header::HeaderValue;
 use reqwest::{RequestBuilder, Url};
@@ -190,16 +191,11 @@ async fn send<T: DeserializeOwned>(request: RequestBuilder, timeout: Span) -> Re
         true => format!("did not answer within {timeout}"),
         false => "cannot be reached".to_owned(),
     };
-    let mut response = request.timeout(timeout.0).send().await.map_err(failed)?;
+    let response = request.timeout(timeout.0).send().await.map_err(failed)?;
     if !response.status().is_success() {
         return Err(format!("answered {}", response.status().as_u16()));
     }
-    let mut body = Vec::new();
-    while body.len() <= MAX_ANSWER_BYTES
-        && let Some(piece) = response.chunk().await.map_err(failed)?
-    {
-        body.extend_from_slice(&piece);
-    }
+    let body = outbound::read_body(response, MAX_ANSWER_BYTES).await.map_err(failed)?;
     serde_json::from_slice(&body).map_err(|_| "gave an answer that cannot be read".into())
 }
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use chaperone_policy::S3Sink;
+use chaperone_telemetry::outbound;
 use reqwest::{Client, Response, StatusCode};
 use rusty_s3::{Credentials, S3Action, UrlStyle};
 
@@ -58,7 +59,7 @@ impl Bucket {
         // An earlier attempt may have stored it, and its answer was lost.
         let get = self.bucket.get_object(Some(&self.credentials), &key).sign(SIGNED_FOR);
         let response = accepted(self.client.get(get).send().await?).await?;
-        Ok(blake3::hash(&http::body(response, length).await?) == digest)
+        Ok(blake3::hash(&outbound::read_body(response, length).await?) == digest)
     }
 }
 
@@ -68,7 +69,7 @@ async fn accepted(response: Response) -> Result<Response, SinkError> {
     if status.is_success() {
         return Ok(response);
     }
-    let body = http::body(response, MAX_ERROR_BYTES).await.unwrap_or_default();
+    let body = outbound::read_body(response, MAX_ERROR_BYTES).await.unwrap_or_default();
     let body = String::from_utf8_lossy(&body);
     let rest = body.split_once("<Code>").map_or("", |(_, rest)| rest);
     let code: String = rest.chars().take_while(char::is_ascii_alphanumeric).take(64).collect();

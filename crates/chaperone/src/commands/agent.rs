@@ -7,6 +7,7 @@ use std::{env, fs};
 
 use anyhow::{Context, ensure};
 use chaperone_agent::{Agent, Tool};
+use chaperone_telemetry::outbound;
 use reqwest::Url;
 use secrecy::SecretString;
 use tokio::net::TcpListener;
@@ -84,8 +85,7 @@ impl Args {
 
 /// It follows no redirect, as that would lead around the proxy. The loop has its own deadline.
 pub fn http() -> reqwest::Result<reqwest::Client> {
-    let builder = reqwest::Client::builder().no_proxy().connect_timeout(Duration::from_secs(10));
-    builder.redirect(reqwest::redirect::Policy::none()).build()
+    outbound::client().connect_timeout(Duration::from_secs(10)).build()
 }
 
 pub fn secret(variable: &str) -> Option<SecretString> {

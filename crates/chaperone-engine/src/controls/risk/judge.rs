@@ -9,9 +9,10 @@ use chaperone_detect::document::Document;
 use chaperone_detect::private::Kind;
 use chaperone_policy::{Judge, Size, Span, Target, Upstream};
 use chaperone_store::{Admission, Claim};
+use chaperone_telemetry::outbound;
 use foldhash::HashMap;
 use parking_lot::Mutex;
-use reqwest::{Certificate, Client, Identity, RequestBuilder};
+use reqwest::{Client, Identity, RequestBuilder};
 use serde::Deserialize;
 use serde_json::json;
 use tokio::sync::Semaphore;
@@ -146,20 +147,15 @@ async fn exchange(
     if let Some((name, value)) = lease.as_ref().map(Lease::header) {
         request = request.header(name, value);
     }
-    let mut response = request.send().await.or(Err(JudgeError::Unreachable))?;
+    let response = request.send().await.or(Err(JudgeError::Unreachable))?;
     let status = response.status().as_u16();
     lease.inspect(|lease| lease.answered(status));
     if status != 200 {
         return Err(JudgeError::Status(status));
     }
-    let mut body = Vec::new();
-    while let Some(piece) = response.chunk().await.or(Err(JudgeError::Unreachable))? {
-        body.extend_from_slice(&piece);
-        if body.len() > MAX_ANSWER_BYTES {
-            return Err(JudgeError::Malformed);
-        }
-    }
-    Ok(body)
+    let body = outbound::read_body(response, MAX_ANSWER_BYTES).await;
+    let body = body.or(Err(JudgeError::Unreachable))?;
+    if body.len() > MAX_ANSWER_BYTES { Err(JudgeError::Malformed) } else { Ok(body) }
 }
 
 fn read(answer: &[u8]) -> Option<f32> {
@@ -192,13 +188,8 @@ impl Judges {
 }
 
 fn client(upstream: &Upstream) -> reqwest::Result<Client> {
-    let mut client = Client::builder()
-        .no_proxy()
-        .redirect(reqwest::redirect::Policy::none())
-        .connect_timeout(upstream.connect_timeout.0);
-    if let Some(roots) = &upstream.tls.ca_file {
-        client = client.tls_certs_only(Certificate::from_pem_bundle(roots.text.as_bytes())?);
-    }
+    let client = outbound::client_trusting(upstream.tls.ca_file.as_ref())?;
+    let mut client = client.connect_timeout(upstream.connect_timeout.0);
     if let (Some(cert), Some(key)) = (&upstream.tls.cert, &upstream.tls.key) {
         client =
             client.identity(Identity::from_pem([&*cert.text, &key.text].join("\n").as_bytes())?);

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, bail, ensure};
 use chaperone_protocol::mcp::VERSION_META;
 use chaperone_protocol::sse;
+use chaperone_telemetry::outbound;
 use reqwest::header::{self, HeaderMap, HeaderValue};
 use reqwest::{RequestBuilder, Response, Url};
 use rustix::process::{Pid, Signal, kill_process_group};
@@ -48,8 +49,7 @@ pub fn http(args: &Args) -> anyhow::Result<reqwest::Client> {
         let value = HeaderValue::try_from(format!("Bearer {}", secret.trim()));
         headers.insert(header::AUTHORIZATION, value.context("--credential holds no usable key")?);
     }
-    let builder = reqwest::Client::builder().no_proxy().default_headers(headers);
-    Ok(builder.redirect(reqwest::redirect::Policy::none()).build()?)
+    Ok(outbound::client().default_headers(headers).build()?)
 }
 
 impl Server {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use chaperone_policy::openapi::{Survey, Surveyed, survey};
+use chaperone_telemetry::outbound;
 use reqwest::Url;
 
 use super::draft::{Credential, Draft, Entry, Target};
@@ -38,13 +39,10 @@ pub async fn from_url(args: &Args, url: &Url) -> anyhow::Result<Draft> {
 
 async fn fetch(args: &Args, url: &Url) -> anyhow::Result<Vec<u8>> {
     let request = mcp_client::http(args)?.get(url.clone()).timeout(Duration::from_secs(30));
-    let mut response = request.send().await.map_err(reqwest::Error::without_url)?;
+    let response = request.send().await.map_err(reqwest::Error::without_url)?;
     ensure!(response.status().is_success(), "the server answered {}", response.status());
-    let mut content = Vec::new();
-    while let Some(piece) = response.chunk().await? {
-        content.extend(piece);
-        ensure!(content.len() <= MAX_BYTES, "it is larger than {} MiB", MAX_BYTES >> 20);
-    }
+    let content = outbound::read_body(response, MAX_BYTES).await?;
+    ensure!(content.len() <= MAX_BYTES, "it is larger than {} MiB", MAX_BYTES >> 20);
     Ok(content)
 }
 
