@@ -4,6 +4,7 @@ mod call;
 mod clock;
 mod field;
 pub mod json;
+pub mod letters;
 mod number;
 mod risk;
 mod session;

@@ -75,8 +75,7 @@ pub(crate) fn is_harmless(text: &str, marks: &[u8]) -> bool {
 
 /// As a backend that is lenient about spelling reads a name.
 pub(crate) fn folded(name: &str) -> String {
-    let letters = name.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase);
-    letters.filter(|letter| letter.is_alphanumeric()).collect()
+    chaperone_call::letters::bare(name).collect()
 }
 
 /// The field that PHP or Rails would unpack `amount[0]` into.

@@ -6,6 +6,7 @@
 
 use std::fmt;
 
+use chaperone_call::letters::bare;
 use chaperone_call::{FieldPath, Object, Value};
 
 #[derive(Clone, Debug, Default)]
@@ -51,7 +52,7 @@ impl Names {
         path.into_iter().fold(self, |names, name| {
             let known = names.fields.iter().position(|field| field.name == name);
             let index = known.unwrap_or_else(|| {
-                let folded = fold(name).collect();
+                let folded = bare(name).collect();
                 names.fields.push(Field { name: name.into(), folded, inside: Names::default() });
                 names.fields.len() - 1
             });
@@ -94,9 +95,9 @@ impl Names {
     }
 
     fn lookalike(&self, name: &str) -> Option<&Field> {
-        let whole: String = fold(name).collect();
+        let whole: String = bare(name).collect();
         let head = name.trim_start_matches('[').split(['[', ']', '.', '\0']).next();
-        let head: String = fold(head.unwrap_or(name)).collect();
+        let head: String = bare(head.unwrap_or(name)).collect();
         self.fields.iter().find(|field| field.folded == whole || field.folded == head)
     }
 }
@@ -115,14 +116,6 @@ impl Field {
             _ => Ok(()),
         }
     }
-}
-
-/// Upper case first, so that `ſ` and `ı` meet `s` and `i`, as they do in Go and Java.
-fn fold(name: &str) -> impl Iterator<Item = char> {
-    name.chars()
-        .flat_map(char::to_uppercase)
-        .flat_map(char::to_lowercase)
-        .filter(|letter| letter.is_alphanumeric())
 }
 
 #[cfg(test)]

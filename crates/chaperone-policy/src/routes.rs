@@ -124,7 +124,7 @@ fn fold(text: &str) -> String {
     if text.is_ascii() {
         return text.to_ascii_lowercase();
     }
-    text.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
+    chaperone_call::letters::caseless(text).collect()
 }
 
 impl Route {

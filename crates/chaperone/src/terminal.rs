@@ -90,16 +90,11 @@ pub fn one_line(text: &str) -> String {
     shown
 }
 
-/// Control characters, line separators and Unicode's default-ignorable code points, among which
-/// are the bidirectional controls.
+/// Control characters, line separators, annotation marks, and all that is drawn as nothing.
 pub fn is_hidden(character: char) -> bool {
     character.is_control()
-        || matches!(character,
-            '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{115f}' | '\u{1160}' | '\u{17b4}' | '\u{17b5}'
-            | '\u{180b}'..='\u{180f}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}'
-            | '\u{2060}'..='\u{206f}' | '\u{3164}' | '\u{fe00}'..='\u{fe0f}' | '\u{feff}'
-            | '\u{ffa0}' | '\u{fff0}'..='\u{fffb}' | '\u{1bca0}'..='\u{1bca3}'
-            | '\u{1d173}'..='\u{1d17a}' | '\u{e0000}'..='\u{e0fff}')
+        || matches!(character, '\u{2028}' | '\u{2029}' | '\u{fff9}'..='\u{fffb}')
+        || chaperone_call::letters::is_ignorable(character)
 }
 
 /// Columns, each as wide as its longest cell. No cell can start a row of its own.

@@ -149,8 +149,7 @@ pub(super) fn present<'n, 'a>(object: &'n Node<'a>, name: &str) -> Option<&'n No
 /// Go matches a field's name in any case, and Python's models also take it in snake case.
 pub(super) fn one_spelling(object: &Node<'_>, names: &[&'static str]) -> Result<(), MessageError> {
     fn folded(name: &str) -> impl Iterator<Item = char> {
-        let letters = name.chars().filter(|letter| !matches!(letter, '_' | '-'));
-        letters.flat_map(char::to_uppercase).flat_map(char::to_lowercase)
+        chaperone_call::letters::caseless(name).filter(|letter| !matches!(letter, '_' | '-'))
     }
     let mut strangers = object.fields().iter().filter(|(key, _)| !names.contains(&key.as_str()));
     let twin = |key: &str| names.iter().find(|name| folded(key).eq(folded(name)));
