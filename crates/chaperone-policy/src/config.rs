@@ -85,8 +85,7 @@ impl Config {
             return Err(problems);
         }
         let policy = Policy::link(sections, &settings, &mut problems);
-        let version =
-            files.hash.finish().as_ref().iter().take(6).map(|b| format!("{b:02x}")).collect();
+        let version = format!("{:.12}", hex::encode(files.hash.finish()));
         if problems.0.is_empty() {
             Ok(Self {
                 settings,
