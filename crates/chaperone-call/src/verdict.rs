@@ -28,7 +28,7 @@ pub enum Control {
 }
 
 impl Control {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; Self::Unavailable as usize + 1] = [
         Self::SchemaValidation,
         Self::AgentIdentity,
         Self::ParameterGuards,

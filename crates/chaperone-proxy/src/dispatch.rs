@@ -19,14 +19,15 @@ pub(crate) async fn serve(exchange: &mut Exchange) -> Result<(), Verdict> {
         let (upstream, path) = routed.ok_or_else(no_upstream)?;
         Ok((upstream, path.to_owned()))
     });
-    match routed {
-        Ok((upstream, path)) if upstream.protocol.is_model() => {
+    let (upstream, path) = match routed {
+        Ok(routed) => routed,
+        Err(refusal) => return Err(exchange.engine.refuse(&caller, None, refusal).await),
+    };
+    match upstream.protocol {
+        Protocol::Rest => rest::serve(exchange, &caller, upstream, &path).await,
+        Protocol::Mcp => Box::pin(mcp::serve(exchange, &caller, upstream, &path)).await,
+        Protocol::OpenAi | Protocol::Anthropic | Protocol::Gemini => {
             Box::pin(model::serve(exchange, &caller, upstream, &path)).await
         }
-        Ok((upstream, path)) if upstream.protocol == Protocol::Mcp => {
-            Box::pin(mcp::serve(exchange, &caller, upstream, &path)).await
-        }
-        Ok((upstream, path)) => rest::serve(exchange, &caller, upstream, &path).await,
-        Err(refusal) => Err(exchange.engine.refuse(&caller, None, refusal).await),
     }
 }

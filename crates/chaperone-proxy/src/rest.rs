@@ -1,12 +1,14 @@
 //! The way of a REST call: read it, judge it, send it, relay the answer.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use chaperone_call::{Call, Params, Refusal, Spend, Verdict};
 use chaperone_engine::{Caller, Outcome, Purpose};
 use chaperone_policy::{Routed, Unrouted, Upstream};
 use chaperone_protocol::rest::{self, Request};
 
-use crate::backend::Outgoing;
+use crate::backend::{Link, Outgoing};
 use crate::exchange::Exchange;
 use crate::failure::Failure;
 use crate::relay::relay;
@@ -19,19 +21,31 @@ pub(crate) async fn serve(
     upstream: &Upstream,
     path: &str,
 ) -> Result<(), Verdict> {
-    let (engine, wiring) = (exchange.engine.clone(), exchange.wiring.clone());
+    let wiring = exchange.wiring.clone();
     let routed = route(caller, upstream, exchange.head().method.as_str(), path)
         .and_then(|routed| Ok((routed, wiring.link(upstream).ok_or_else(no_upstream)?)));
     let (routed, link) = match routed {
         Ok(routed) => routed,
-        Err(refusal) => return Err(engine.refuse(caller, None, refusal).await),
+        Err(refusal) => return Err(exchange.engine.refuse(caller, None, refusal).await),
     };
     let operation = routed.operation;
     let (call, body) = match read(exchange, routed).await {
         Ok((call, body)) => (with_path(call, caller, path), body),
-        Err(refusal) => return Err(engine.refuse(caller, Some(operation), refusal).await),
+        Err(refusal) => return Err(exchange.engine.refuse(caller, Some(operation), refusal).await),
     };
+    judge_and_send(exchange, caller, link, path, call, body).await
+}
 
+/// The rest of the way, for any protocol in which a request is one call and needs no edit.
+pub(crate) async fn judge_and_send(
+    exchange: &mut Exchange,
+    caller: &Caller,
+    link: &Arc<Link>,
+    path: &str,
+    call: Call,
+    body: Bytes,
+) -> Result<(), Verdict> {
+    let engine = exchange.engine.clone();
     let permit = engine.judge(caller, call, Purpose::Passage, exchange.gone()).await?;
 
     let outgoing = Outgoing::from_agent(exchange, caller, link, path, body);
