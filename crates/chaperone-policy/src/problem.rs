@@ -75,3 +75,12 @@ pub(crate) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>)
         None => "none is defined".into(),
     }
 }
+
+/// `a, b, c and 4 more`.
+pub(crate) fn first_few(mut all: impl Iterator<Item = String>, most: usize) -> String {
+    let shown = all.by_ref().take(most).collect::<Vec<_>>().join(", ");
+    match all.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chaperone_call::RuleSource;
 
 use crate::Problem;
+use crate::problem::first_few;
 
 const MAX_SUBJECTS: usize = 12;
 const MAX_SUBJECT_CHARS: usize = 80;
@@ -35,17 +36,11 @@ impl Notes {
             places.sort_by_key(|place| (place.file.clone(), place.line));
             places.dedup();
             let list = match subjects.is_empty() {
-                true => listed(places.iter().map(ToString::to_string), MAX_PLACES),
-                false => listed(subjects.iter().map(|text| format!("`{text}`")), MAX_SUBJECTS),
+                true => first_few(places.iter().map(ToString::to_string), MAX_PLACES),
+                false => first_few(subjects.iter().map(|text| format!("`{text}`")), MAX_SUBJECTS),
             };
             Some(Problem::new(places.first()?, format!("{kind}: {list}")))
         };
         self.0.into_iter().filter_map(warning).collect()
     }
-}
-
-fn listed(all: impl ExactSizeIterator<Item = String>, most: usize) -> String {
-    let more = all.len().saturating_sub(most);
-    let list = all.take(most).collect::<Vec<_>>().join(", ");
-    if more == 0 { list } else { format!("{list} and {more} more") }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{Concern, Warnings};
+use crate::problem::first_few;
 use crate::{Agent, Config, Grant, Located, Operation, Reads};
 
 /// A grant, and the operations that it covers, by name.
@@ -142,15 +143,11 @@ fn first(all: &[Granted<'_>], is_wanted: impl Fn(&Operation) -> bool) -> Option<
     names.min_by_key(|name| (name.contains('*'), *name)).cloned()
 }
 
-/// `a, b, c and 4 more`. `None` if there is none.
+/// `None` if there is none.
 fn listed<'a>(operations: impl Iterator<Item = &'a Arc<Operation>>) -> Option<String> {
-    let mut names = operations.map(|operation| match &operation.name {
+    let names = operations.map(|operation| match &operation.name {
         glob if glob.contains('*') => format!("any tool or function under `{glob}`"),
         name => name.clone(),
     });
-    let shown = names.by_ref().take(3).collect::<Vec<_>>().join(", ");
-    match names.count() {
-        0 => Some(shown).filter(|shown| !shown.is_empty()),
-        more => Some(format!("{shown} and {more} more")),
-    }
+    Some(first_few(names, 3)).filter(|shown| !shown.is_empty())
 }
