@@ -1,4 +1,7 @@
 //! The hash-chained audit log: JSON Lines, each record bound to the one before it.
+//!
+//! [`Audit`] is the way in. `line` is the format, `log` writes it, and `keeper` looks after the
+//! files. `lines` reads from the oldest record, `history` from the newest, and `tail` as they come.
 
 mod archive;
 mod audit;

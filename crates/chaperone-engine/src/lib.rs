@@ -3,6 +3,9 @@
 //! A call goes one way: [`Engine::sign_in`] gives a [`Caller`], [`Engine::judge`] gives a
 //! [`Permit`] or a verdict that refuses, [`Engine::remember`] takes what the backend answered,
 //! and [`Engine::finish`] settles and records the outcome.
+//!
+//! Beside that way stand `steering`, for what operators change, `monitoring`, for what they see,
+//! and `traffic`, for the copies of calls that are recorded and replayed.
 
 mod approvals;
 mod baseline;

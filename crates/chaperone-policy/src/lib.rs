@@ -2,6 +2,13 @@
 //!
 //! Rules deserialise straight into types that cannot be wrong, so the request path never parses
 //! a rule. [`Config::load`] is the way in.
+//!
+//! - `yaml` reads a file, and `problem` says what is wrong with it.
+//! - `settings` is `proxy.yaml`. `policy` joins the policy files, which hold each `agent` and
+//!   `operation`; their rules have a module each, such as `guard` and `risk`.
+//! - `openapi` turns a description into operations, and `routes` finds the one for a path.
+//! - `candidate`, `offline` and `outline` load a config in other ways, for a trial or a command.
+//! - `review`, `listing` and `cases` serve operators, and are never on a call's path.
 
 mod agent;
 mod candidate;
