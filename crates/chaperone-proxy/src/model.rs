@@ -1,6 +1,7 @@
 //! The way of a model request: reserve for it, send it, check its answer, and settle.
 
 mod answer;
+mod functions;
 mod key;
 mod request;
 mod stream;

@@ -1,17 +1,16 @@
 //! A provider's answer: what is checked in it, what it costs, and how it ends for the agent.
 
 use bytes::Bytes;
-use chaperone_call::{Call, Refusal, Spend};
-use chaperone_engine::{Caller, Engine, Outcome, Permit, Purpose};
+use chaperone_call::Spend;
+use chaperone_engine::{Caller, Engine, Outcome, Permit};
 use chaperone_policy::Usd;
-use chaperone_protocol::model::{
-    AnswerError, Framing, Judge, Meter, Proposal, Route, Rules, read_answer,
-};
+use chaperone_protocol::model::{AnswerError, Framing, Meter, Route, Rules, read_answer};
 use chaperone_protocol::rest::MediaType;
 use http::HeaderMap;
 use http::header::CONTENT_ENCODING;
 use http::response::Parts;
 
+use super::functions::Functions;
 use super::request::Plan;
 use super::stream;
 use crate::backend::Answer;
@@ -167,36 +166,5 @@ impl Ending {
         if let Some(failure) = failure {
             Box::pin(exchange.fail(failure)).await;
         }
-    }
-}
-
-/// Puts each function that the model proposes through the pipeline, like any other call.
-pub(super) struct Functions<'a> {
-    engine: &'a Engine,
-    caller: &'a Caller,
-}
-
-impl Judge for Functions<'_> {
-    // Boxed, so that an open stream does not keep room for the whole pipeline.
-    fn judge(&mut self, proposal: Proposal) -> impl Future<Output = Result<(), Refusal>> + Send {
-        let Self { engine, caller } = *self;
-        Box::pin(async move {
-            let operation = format!("function.{}", proposal.name);
-            let verdict = match proposal.arguments {
-                Ok(params) => {
-                    let call = Call { operation, params, ..Call::default() };
-                    match engine.judge(caller, call, Purpose::Passage, std::future::pending()).await
-                    {
-                        Ok(permit) => engine.finish_unsent(caller, permit),
-                        Err(verdict) => verdict,
-                    }
-                }
-                Err(flaw) => {
-                    let operation = caller.config().operation(&operation);
-                    engine.refuse(caller, operation.as_deref(), Refusal::malformed(flaw)).await
-                }
-            };
-            verdict.refusal.map_or(Ok(()), Err)
-        })
     }
 }

@@ -9,7 +9,8 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 use http::response::Parts;
 use pingora_timeout::timeout;
 
-use super::answer::{Allowed, Ending, Functions};
+use super::answer::{Allowed, Ending};
+use super::functions::Functions;
 use crate::backend::Answer;
 use crate::exchange::Exchange;
 use crate::failure::Failure;
