@@ -89,12 +89,8 @@ impl Engine {
         _ = self.append(Kind::Decision, &decision);
     }
 
-    pub(crate) fn verdict(
-        &self,
-        arrival: &Arrival,
-        checks: Checks,
-        refusal: Option<Refusal>,
-    ) -> Verdict {
+    /// Only words the verdict. Nothing is recorded.
+    pub fn verdict(&self, arrival: &Arrival, checks: Checks, refusal: Option<Refusal>) -> Verdict {
         Verdict {
             checks,
             refusal,

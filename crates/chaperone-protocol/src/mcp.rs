@@ -17,3 +17,7 @@ pub use headers::{
 pub use list::{List, definition, description};
 pub use message::{Id, Message, MessageError, Role};
 pub use request::{Ask, GET_PROMPT, READ_RESOURCE, RequestError, SUBSCRIBE, is_repeat};
+
+/// The two in which Chaperone speaks for itself.
+pub const STATELESS_REVISION: &str = "2026-07-28";
+pub const HANDSHAKE_REVISION: &str = "2025-11-25";

@@ -50,7 +50,7 @@ impl Client {
         let url = if url.contains("://") { url.into() } else { format!("http://{url}") };
         let url = Url::parse(&url).context("--admin takes a URL such as http://127.0.0.1:8080")?;
         ensure!(url.password().is_none(), "--admin takes no password; set {TOKEN_VARIABLE}");
-        let token = token_in_environment();
+        let token = secret_in(TOKEN_VARIABLE);
         Self::over_http(url.as_str(), token.context(format!("--admin needs {TOKEN_VARIABLE}"))?)
     }
 
@@ -176,16 +176,17 @@ pub fn escaped(text: &str) -> String {
 /// The config comes first, unless this shell lacks the variable that it names.
 fn find_token(config: &Path, folder: &Path) -> anyhow::Result<SecretString> {
     let configured = Settings::load_only(config, &["admin"]).ok().and_then(|s| s.admin.token);
-    match configured.or_else(token_in_environment) {
+    match configured.or_else(|| secret_in(TOKEN_VARIABLE)) {
         Some(token) => Ok(token.expose_secret().trim().into()),
         None => data_dir::kept_token(folder)?
             .context(format!("the proxy's admin token is not known here; set {TOKEN_VARIABLE}")),
     }
 }
 
-fn token_in_environment() -> Option<SecretString> {
-    let token = std::env::var(TOKEN_VARIABLE).ok()?;
-    Some(token.trim()).filter(|token| !token.is_empty()).map(Into::into)
+/// A variable that is blank counts as unset.
+pub fn secret_in(variable: &str) -> Option<SecretString> {
+    let value = std::env::var(variable).ok()?;
+    Some(value.trim()).filter(|value| !value.is_empty()).map(Into::into)
 }
 
 pub fn reachable(mut listening: SocketAddr) -> SocketAddr {

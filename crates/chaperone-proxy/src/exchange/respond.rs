@@ -45,14 +45,7 @@ impl Exchange {
             _ if has_begun => return self.is_broken = true,
             Failure::AgentGone => return self.is_broken = true,
             Failure::Refused(refusal) => {
-                let (request_id, timestamp) =
-                    (self.arrival.request_id.clone(), self.engine.clock().now());
-                let verdict = Verdict {
-                    checks: Checks::default(),
-                    refusal: Some(refusal),
-                    request_id,
-                    timestamp,
-                };
+                let verdict = self.engine.verdict(&self.arrival, Checks::default(), Some(refusal));
                 return self.refuse(&verdict).await;
             }
             Failure::ConnectTimedOut | Failure::TimedOut => {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use chaperone_call::json::Node;
-use chaperone_call::{Checks, Control, Params, Refusal, Value, Verdict};
+use chaperone_call::{Checks, Control, Params, Refusal, Value};
 use chaperone_engine::{Handle, Permit};
 use chaperone_policy::Operation;
 use chaperone_protocol::mcp::{self, Id, List, Message, Question, Role, VERSION_META, reply};
@@ -192,12 +192,10 @@ impl<'a> Screen<'a> {
     ) -> Result<Option<Vec<u8>>, Failure> {
         let verdict = match refusal.control {
             // Inspection has already recorded that it withholds the message.
-            Control::ContentInspection => Verdict {
-                checks: Checks::default(),
-                refusal: Some(refusal),
-                request_id: self.visit.caller.request_id().into(),
-                timestamp: self.visit.engine.clock().now(),
-            },
+            Control::ContentInspection => {
+                let Visit { engine, caller, .. } = self.visit;
+                engine.verdict(&caller.arrival, Checks::default(), Some(refusal))
+            }
             _ => self.visit.refuse(self.operation.as_deref(), refusal).await,
         };
         let id =

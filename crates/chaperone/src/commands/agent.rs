@@ -1,17 +1,17 @@
 //! `chaperone agent`.
 
+use std::fs;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
-use std::{env, fs};
 
 use anyhow::{Context, ensure};
 use chaperone_agent::{Agent, Tool};
 use chaperone_telemetry::outbound;
 use reqwest::Url;
-use secrecy::SecretString;
 use tokio::net::TcpListener;
 
+use crate::client::secret_in;
 use crate::server::Signals;
 use crate::terminal;
 
@@ -42,7 +42,7 @@ pub struct Args {
 impl Args {
     pub async fn run(self) -> anyhow::Result<()> {
         let mut signals = Signals::catch()?;
-        let token = secret(TOKEN_VARIABLE);
+        let token = secret_in(TOKEN_VARIABLE);
         ensure!(
             token.is_some() || self.listen.ip().is_loopback(),
             "whoever reaches {} could act with the agents' keys; set {TOKEN_VARIABLE}",
@@ -53,7 +53,7 @@ impl Args {
             let name =
                 id.to_uppercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_") + "_KEY";
             let hint = format!("set {name} to a key from `chaperone key issue {id}`");
-            Ok((id, secret(&name).context(hint)?))
+            Ok((id, secret_in(&name).context(hint)?))
         });
         let tools = match &self.tools {
             Some(path) => {
@@ -86,9 +86,4 @@ impl Args {
 /// It follows no redirect, as that would lead around the proxy. The loop has its own deadline.
 pub fn http() -> reqwest::Result<reqwest::Client> {
     outbound::client().connect_timeout(Duration::from_secs(10)).build()
-}
-
-pub fn secret(variable: &str) -> Option<SecretString> {
-    let value = env::var(variable).ok()?;
-    Some(value.trim()).filter(|value| !value.is_empty()).map(Into::into)
 }

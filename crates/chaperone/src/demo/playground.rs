@@ -10,7 +10,8 @@ use tokio::net::TcpListener;
 use super::scripted;
 use super::stage::Stage;
 use super::story::AGENTS;
-use crate::commands::agent::{DEFAULT_MODEL, http, secret};
+use crate::client::secret_in;
+use crate::commands::agent::{DEFAULT_MODEL, http};
 
 const USUAL_PORT: u16 = 8003;
 
@@ -29,7 +30,7 @@ impl Playground {
             Ok(listener) => listener,
             Err(_) => bind(0).await?,
         };
-        let (model, scripted) = if secret("OPENAI_API_KEY").is_some() {
+        let (model, scripted) = if secret_in("OPENAI_API_KEY").is_some() {
             let named = env::var("OPENAI_MODEL").ok().filter(|name| !name.is_empty());
             (named.unwrap_or(DEFAULT_MODEL.into()), None)
         } else {

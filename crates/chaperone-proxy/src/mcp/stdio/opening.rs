@@ -4,7 +4,9 @@
 use std::time::Duration;
 
 use chaperone_call::json::Node;
-use chaperone_protocol::mcp::{Id, Message, Role, VERSION_META, reply};
+use chaperone_protocol::mcp::{
+    HANDSHAKE_REVISION, Id, Message, Role, STATELESS_REVISION, VERSION_META, reply,
+};
 use chaperone_protocol::splice::Splice;
 use serde_json::{Value, json};
 use tokio::time::timeout;
@@ -12,8 +14,6 @@ use tokio::time::timeout;
 use super::StdioError;
 use super::process::{Process, Replies};
 
-const STATELESS_REVISION: &str = "2026-07-28";
-const HANDSHAKE_REVISION: &str = "2025-11-25";
 const CAPABILITIES_META: &str = "io.modelcontextprotocol/clientCapabilities";
 /// An older server may never answer a method that it does not know.
 const PROBE_PATIENCE: Duration = Duration::from_secs(2);

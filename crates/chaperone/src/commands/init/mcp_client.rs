@@ -4,7 +4,7 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
-use chaperone_protocol::mcp::VERSION_META;
+use chaperone_protocol::mcp::{HANDSHAKE_REVISION, STATELESS_REVISION, VERSION_META};
 use chaperone_protocol::sse;
 use chaperone_telemetry::outbound;
 use reqwest::header::{self, HeaderMap, HeaderValue};
@@ -17,8 +17,6 @@ use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 use super::Args;
 use crate::terminal::{self, one_line};
 
-const STATELESS_REVISION: &str = "2026-07-28";
-const HANDSHAKE_REVISION: &str = "2025-11-25";
 /// A package runner may have to fetch the server first.
 const PATIENCE: Duration = Duration::from_secs(60);
 const MAX_MESSAGE_BYTES: usize = 8 << 20;
