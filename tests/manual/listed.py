@@ -30,6 +30,7 @@ NOT_RUN = {
     Clue("deploy.md", 'module "chaperone"'): AWS,
     Clue("detectors.md", "cargo bench"): PUBLIC_DATA,
     Clue("faults.md", "benches/run"): BENCHMARK,
+    Clue("faults.md", "fuzz/run"): "needs a build of its own, and half an hour",
     Clue("faults.md", "tests/kills"): "1,000 kills; tests/faults/test_kills.py makes a few",
     Clue("injection.md", "cargo bench"): PUBLIC_DATA,
     Clue("local-models.md", "hf download"): MODELS,
