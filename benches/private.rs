@@ -19,7 +19,7 @@ use serde::Deserialize;
 
 const KEPT: &str = "other words kept";
 /// Each gives one detector as much to do as a byte can.
-const HOSTILE: [&str; 10] = [
+const HOSTILE: [&str; 12] = [
     "1 ",
     "123-4567 ",
     "a@",
@@ -29,6 +29,8 @@ const HOSTILE: [&str; 10] = [
     "DE89 ",
     "eyJ",
     "pwd=",
+    "token ",
+    "0123/",
     "-----BEGIN PRIVATE KEY-----",
 ];
 

@@ -70,13 +70,15 @@ fn search(passage: &str, words: &mut Vec<words::Word>, found: &mut Found) {
     if found.wants(&[Kind::Email]) {
         email::find(passage, found);
     }
-    if found.wants(&[Kind::Iban]) {
+    // Most sentences have no digit. Without a way out, this look runs on vectors.
+    let has_digit = bytes.iter().fold(false, |seen, byte| seen | byte.is_ascii_digit());
+    if has_digit && found.wants(&[Kind::Iban]) {
         iban::find(bytes, found);
     }
-    if found.wants(&[Kind::Passport]) {
+    if has_digit && found.wants(&[Kind::Passport]) {
         passport::find(bytes, found);
     }
-    if found.wants(&[Kind::CreditCard, Kind::Ssn, Kind::Phone]) {
+    if has_digit && found.wants(&[Kind::CreditCard, Kind::Ssn, Kind::Phone]) {
         numbers::find(bytes, found);
     }
     if found.wants(&[Kind::Secret, Kind::Location, Kind::Person]) {

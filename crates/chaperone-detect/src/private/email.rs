@@ -1,22 +1,39 @@
 //! E-mail addresses, found from their @ outwards.
 
-use memchr::{memchr_iter, memmem};
+use std::sync::LazyLock;
 
-use super::{Found, Kind};
+use memchr::memmem;
+use regex::bytes::Regex;
+
+use super::{Found, Kind, pattern};
 
 const MAX_LOCAL: usize = 64;
 const MAX_DOMAIN: usize = 255;
 /// `logo@2x.png` is a file.
 const FILE_TYPES: [&str; 8] = ["png", "jpg", "jpeg", "gif", "svg", "webp", "js", "css"];
 
+/// Also as URLs and HTML escape it, at full width, and as people hide it from spammers.
+static SIGN: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"@ | %40 | &\#64; | \xEF\xBC\xA0 | [\[(] (?: at | AT ) [\])]"));
+static SPELT_DOMAIN: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"(?i) ^ \ ? (?: [\w-]+ (?: \. | \ ? [\[(] dot [\])] \ ? ) )+ [a-z]{2,}")
+});
+
 pub(super) fn find(text: &str, found: &mut Found) {
-    let plain = memchr_iter(b'@', text.as_bytes()).map(|at| at..at + 1);
-    let escapes = memchr_iter(b'%', text.as_bytes()).map(|at| at..at + 3);
-    for sign in plain.chain(escapes.filter(|sign| text.get(sign.clone()) == Some("%40"))) {
-        if let Some(domain) = text.get(sign.end..).and_then(domain)
-            && let Some(local) = text.get(..sign.start).and_then(local_part)
+    for sign in SIGN.find_iter(text.as_bytes()) {
+        let (Some(before), Some(after)) = (text.get(..sign.start()), text.get(sign.end()..)) else {
+            continue;
+        };
+        let (before, length) = if matches!(sign.as_bytes(), [b'[' | b'(', ..]) {
+            let domain = SPELT_DOMAIN.find(after.as_bytes()).map(|domain| domain.len());
+            (before.strip_suffix(' ').unwrap_or(before), domain)
+        } else {
+            (before, domain(after).map(str::len))
+        };
+        if let Some(length) = length
+            && let Some(local) = local_part(before)
         {
-            found.add(Kind::Email, sign.start - local.len()..sign.end + domain.len());
+            found.add(Kind::Email, before.len() - local.len()..sign.end() + length);
         }
     }
 }
@@ -53,5 +70,5 @@ fn domain(after: &str) -> Option<&str> {
 
 /// Chinese and Japanese set no space around an address, so their letters end it.
 fn is_letter(c: char) -> bool {
-    c < '\u{800}' && c.is_alphanumeric()
+    matches!(c, ..'\u{800}' | '\u{1E00}'..'\u{1F00}') && c.is_alphanumeric()
 }

@@ -1,11 +1,11 @@
-//! Values that their label gives away, in JSON, YAML, forms, headers, URLs and settings:
+//! Values that their label gives away, in JSON, YAML, XML, forms, headers, URLs and settings:
 //! `"last_name": "Ng"`, `City: Ely`, `DB_PASSWORD=hunter2`.
 
 use std::ops::Range;
 use std::sync::LazyLock;
 
 use foldhash::HashMap;
-use memchr::memchr2_iter;
+use memchr::memchr3_iter;
 use regex::bytes::Regex;
 
 use super::{Found, Kind, pattern};
@@ -19,6 +19,8 @@ const MAX_BYTES: usize = 160;
 enum Label {
     Password,
     Token,
+    /// A few digits.
+    Pin,
     Cookies,
     /// A token that only marks a page, and that an agent must send back.
     Cursor,
@@ -29,13 +31,15 @@ enum Label {
 }
 
 /// How labels end, in small letters and without separators.
-const LABELS: [(Label, &str); 7] = [
-    (Label::Password, "password passwd passphrase pwd dbpass dbpassword"),
+const LABELS: [(Label, &str); 8] = [
+    (Label::Password, "password passwd passphrase passcode pwd dbpass dbpassword"),
     (
         Label::Token,
         "secret token authtoken csrftoken apikey accesskey secretkey privatekey accountkey authkey credential \
-         credentials session jsessionid sessionid sessid sessionkey connectsid signature",
+         credentials session jsessionid sessionid sessid sessionkey connectsid signature sig pass keybase \
+         appkey clientkey encryptionkey licensekey masterkey signingkey subscriptionkey",
     ),
+    (Label::Pin, "pin cvv cvc securitycode"),
     (Label::Cookies, "cookie"),
     (Label::Cursor, "pagetoken nexttoken continuationtoken"),
     (
@@ -46,9 +50,9 @@ const LABELS: [(Label, &str); 7] = [
     (
         Label::Place,
         "address address1 address2 addressline1 addressline2 street city town hometown birthplace \
-         zip zipcode postcode postalcode",
+         placeofbirth zip zipcode postcode postalcode province county",
     ),
-    (Label::Region, "state province country county"),
+    (Label::Region, "state country"),
 ];
 
 static ENDINGS: LazyLock<HashMap<&[u8], Label>> = LazyLock::new(|| {
@@ -57,8 +61,12 @@ static ENDINGS: LazyLock<HashMap<&[u8], Label>> = LazyLock::new(|| {
     };
     LABELS.into_iter().flat_map(endings).collect()
 });
-static SPOKEN: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?: [Pp]ass(?:word|phrase|code) | (?:API|api) \ key ) \ is :? \ "));
+/// A label in a sentence or on a command line.
+static SPOKEN: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"(?: [Pp]ass(?:word|phrase|code) | (?:API|api) [\ -] [Kk]ey | [Tt]oken ) (?: \ is :? | , )? \ ",
+    )
+});
 /// What stands in for a secret, or names one in code.
 static STAND_IN: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
@@ -69,11 +77,20 @@ static STAND_IN: LazyLock<Regex> = LazyLock::new(|| {
 pub(super) fn find(text: &str, found: &mut Found) {
     let bytes = text.as_bytes();
     let mut done = 0;
-    for sign in memchr2_iter(b':', b'=', bytes) {
+    for sign in memchr3_iter(b':', b'=', b'>', bytes) {
+        let Some((before, after)) = bytes.split_at_checked(sign) else { break };
+        let is_tag = after.starts_with(b">");
+        // The signs of `'pwd' => 'x'` and `pwd := "x"`.
+        let width = if matches!(after, [b'=', b'>', ..] | [b':', b'=', ..]) { 2 } else { 1 };
         if sign >= done
-            && let Some(label) = bytes.get(..sign).and_then(label)
+            && (!is_tag || opens_element(before))
+            && let Some(label) = label(before)
             && found.wants(&[label.kind()])
-            && let Some(value) = Value::read(text, sign + 1, label)
+            && let Some(value) = if is_tag {
+                Value::element(text, sign + 1)
+            } else {
+                Value::read(text, sign + width, label)
+            }
         {
             done = value.span.end;
             value.report(label, found);
@@ -81,12 +98,24 @@ pub(super) fn find(text: &str, found: &mut Found) {
     }
     if found.wants(&[Kind::Secret]) {
         for lead in SPOKEN.find_iter(bytes) {
-            let value = Value::read(text, lead.end(), Label::Password);
-            if let Some(value) = value.filter(|value| value.quoted || !is_word(value.text)) {
+            let is_token = lead.as_bytes().get(1..5) == Some(b"oken");
+            let is_told =
+                !is_token && matches!(lead.as_bytes(), [.., b'i', b's', b' '] | [.., b':', b' ']);
+            let fits = |value: &Value| {
+                is_told && (value.quoted || !is_word(value.text))
+                    || is_jumble(value.text) && (!is_token || value.text.len() >= 16)
+            };
+            if let Some(value) = Value::read(text, lead.end(), Label::Password).filter(fits) {
                 value.report(Label::Password, found);
             }
         }
     }
+}
+
+/// Whether the text ends like `<ns:City`.
+fn opens_element(before: &[u8]) -> bool {
+    let in_name = |byte: &&u8| byte.is_ascii_alphanumeric() || b"_-:".contains(byte);
+    before.iter().rev().take(2 * LABEL_BYTES).find(|byte| !in_name(byte)) == Some(&b'<')
 }
 
 /// Reads the label that the text ends in.
@@ -115,7 +144,7 @@ fn label(before: &[u8]) -> Option<Label> {
 impl Label {
     fn kind(self) -> Kind {
         match self {
-            Self::Password | Self::Token | Self::Cookies | Self::Cursor => Kind::Secret,
+            Self::Password | Self::Token | Self::Pin | Self::Cookies | Self::Cursor => Kind::Secret,
             Self::Name => Kind::Person,
             Self::Place | Self::Region => Kind::Location,
         }
@@ -146,7 +175,7 @@ impl<'a> Value<'a> {
             (None, Label::Password) => {
                 (rest.get(..rest.floor_char_boundary(MAX_BYTES))?, " \t\r\n\\\"'`")
             }
-            (None, Label::Token) => (rest, " \t\r\n\\\"'`,;&"),
+            (None, Label::Token | Label::Pin) => (rest, " \t\r\n\\\"'`,;&"),
             (None, _) => (rest, "\r\n\\\",;&|:=<({["),
         };
         let length = rest.bytes().position(|byte| stops.as_bytes().contains(&byte));
@@ -159,6 +188,13 @@ impl<'a> Value<'a> {
         Some(Self { text: value, span: start..start + value.len(), quoted, code })
     }
 
+    /// The text of an XML element that has no other inside.
+    fn element(text: &'a str, from: usize) -> Option<Self> {
+        let (value, end) = text.get(from..)?.split_once('<')?;
+        let span = from..from + value.len();
+        end.starts_with('/').then_some(Self { text: value, span, quoted: true, code: false })
+    }
+
     fn report(self, label: Label, found: &mut Found) {
         let Self { text, code, .. } = self;
         let random = || text.contains(|c: char| c.is_ascii_digit()) || text.len() >= 24;
@@ -168,6 +204,9 @@ impl<'a> Value<'a> {
             Label::Cursor => false,
             Label::Password => text.len() >= 4 && !code && !text.starts_with(['/', '=']),
             Label::Token => text.len() >= 8 && !code && !text.contains(' ') && random(),
+            Label::Pin => {
+                (3..=8).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+            }
             Label::Name => worded && text.starts_with(char::is_alphabetic) && !code,
             Label::Place => worded && is_place(text) && !code,
             Label::Region => (2..=3).contains(&text.len()) && is_upper(text),
@@ -225,6 +264,15 @@ fn is_place(text: &str) -> bool {
 
 fn is_word(text: &str) -> bool {
     text.trim_end_matches(['!', '?']).bytes().all(|byte| byte.is_ascii_lowercase())
+}
+
+/// Letters with digits or with capitals here and there, which no sentence would go on with.
+fn is_jumble(text: &str) -> bool {
+    let bytes = text.as_bytes();
+    let is_hump = |pair: &&[u8]| matches!(pair, [b'a'..=b'z', b'A'..=b'Z']);
+    let mixed =
+        bytes.iter().any(u8::is_ascii_digit) || bytes.windows(2).filter(is_hump).count() > 1;
+    mixed && bytes.len() >= 7 && bytes.iter().any(u8::is_ascii_alphabetic) && !text.contains("://")
 }
 
 fn is_upper(text: &str) -> bool {

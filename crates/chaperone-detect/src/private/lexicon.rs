@@ -37,8 +37,15 @@ pub(super) const LANDMARK: Tags = Tags(1 << 16);
 pub(super) const PLACE_START: Tags = Tags(1 << 17);
 pub(super) const BEFORE_PLACE: Tags = Tags(1 << 18);
 pub(super) const GERMAN: Tags = Tags(1 << 19);
+/// A proper noun after it is more often a person than a thing.
+pub(super) const INVOLVES: Tags = Tags(1 << 20);
 
-const LISTS: [(Tags, &str); 19] = [
+const LISTS: [(Tags, &str); 20] = [
+    (
+        INVOLVES,
+        "about against because between contact for from help if inform invite let notify of remind \
+         said says since than thank that to when whether while with",
+    ),
     (
         GERMAN,
         "auch auf das dem der die ein eine einen für ich ist mein meine mit nicht sie sind und welche wie wir zu",
@@ -54,12 +61,17 @@ const LISTS: [(Tags, &str); 19] = [
         BEFORE_PERSON,
         "dear hi hello hey thanks regards sincerely cheers named called i'm name attn cc by meet ask \
          tell told met wife husband son daughter brother sister mother father mom dad uncle aunt \
-         cousin friend partner colleague boss kid child patient author starring signed",
+         cousin friend partner colleague boss kid child patient author starring signed greetings morning \
+         afternoon evening congratulations best attention applicant borrower buyer candidate client \
+         customer defendant employee guest holder owner passenger plaintiff recipient seller sender \
+         student tenant witness captain chairman coach director doctor governor judge manager mayor \
+         minister nurse officer president senator spokesman spokeswoman teacher therapist",
     ),
     (
         AFTER_PERSON,
         "said says wrote writes asked asks told tells replied who lives lived died married thinks \
-         wants likes loves spoke speaks worked spent went came began had graduated",
+         wants likes loves spoke speaks worked spent went came began had graduated agreed called \
+         emailed explained feels felt mentioned reported requested",
     ),
     (
         COMPANY,
@@ -76,12 +88,22 @@ const LISTS: [(Tags, &str); 19] = [
         "drive dr court ct place pl way square sq circle cir crescent close trail row alley plaza \
          loop pike gardens grove walk mews quay wharf parade esplanade route ridge crossing heights \
          hill park point view run path bypass expressway freeway turnpike str strasse straße u utca \
-         út tér gate vei terrasse",
+         út tér gate vei terrasse bend bluff bluffs branch bridge brook brooks burg burgs camp canyon \
+         causeway cliff cliffs common commons corner corners courts cove coves creek crest crossroad \
+         curve dale dam estate estates extension falls ferry field fields flats ford fords forest \
+         forge fork forks garden gateway glen glens green greens groves harbor harbors haven hills \
+         hollow inlet island islands isle junction knoll knolls lake lakes landing lodge manor manors \
+         meadow meadows mill mills motorway mount mountain mountains orchard oval overpass parks \
+         parkways pass passage pine pines plain plains points port ports prairie ranch rapids ridges \
+         rise river roads shoal shoals shore shores skyway spring springs spur spurs squares station \
+         stream streets summit throughway trace track trafficway tunnel underpass vale valley valleys \
+         viaduct views village villages ville vista walks ways wells marg chowk",
     ),
     (
         STREET_FIRST,
         "rue avenida avda av calle carrer camino paseo rua travessa praça largo via viale piazza \
-         corso vicolo strada chemin allée impasse quai ul ulica aleja jalan",
+         corso vicolo strada chemin allée impasse quai ul ulica aleja jalan plaza pasaje ronda glorieta \
+         rambla alameda rodovia piazzale borgo contrada",
     ),
     (UNIT, "apt apartment suite ste unit flat floor box pobox psc"),
     (
@@ -95,14 +117,19 @@ const LISTS: [(Tags, &str); 19] = [
         "live lives lived living born based located moved move moving travel travels travelled \
          traveled travelling traveling fly flying flew flight flights trip arrive arrived arriving \
          go going went drive driving drove ship shipped visit visiting visited staying raised grew \
-         relocated originally back home weather",
+         relocated originally back home weather come comes coming came \
+         commute delivered delivery depart departing headed heading journey relocate relocating \
+         relocation return returning shipping vacation",
     ),
     (
         LANDMARK,
         "city town village county province island islands valley beach bay lake river falls springs \
          harbor harbour",
     ),
-    (BEFORE_PLACE, "san santa são saint st fort port mount mt lake cape los las"),
+    (
+        BEFORE_PLACE,
+        "san santa são saint st fort port mount mt lake cape los las north south east west new",
+    ),
 ];
 
 /// A word is kept as its 64-bit hash alone, which spares a look-up the comparison of texts.

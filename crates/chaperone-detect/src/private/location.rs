@@ -3,21 +3,29 @@
 mod address;
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::lexicon::{
-    self, BEFORE_PLACE, COMPANY, ENGLISH, FAMILY, GIVEN, LANDMARK, MAYBE_STREET, PLACE,
-    PLACE_START, STATE_CODE, STREET, STREET_FIRST, TITLE, TRAVEL, UNIT,
+    self, BEFORE_PERSON, BEFORE_PLACE, COMPANY, ENGLISH, Endings, FAMILY, GIVEN, GLUE, LANDMARK,
+    MAYBE_STREET, PLACE, PLACE_START, STATE_CODE, STREET, STREET_FIRST, TITLE, TRAVEL, UNIT,
 };
 use super::words::{Gap, Shape, Word, with_small_letters};
 use super::{Found, Kind};
 
 const MAX_PLACE_WORDS: usize = 4;
+static TOWN_ENDINGS: LazyLock<Endings> = LazyLock::new(|| {
+    Endings::new(
+        "ville town borough boro burgh burg bury shire cester chester mouth haven port fort side \
+    stead land view furt stad stadt dorf hausen heim grad abad pur nagar",
+    )
+});
 
 /// Marks the words of each place as taken.
 pub(super) fn find(passage: &str, words: &mut [Word], found: &mut Found) {
     let mut at = 0;
     while let Some(word) = words.get(at) {
-        let telling = word.is(STREET | MAYBE_STREET | STREET_FIRST | UNIT | PLACE | PLACE_START);
+        let telling = word.is(STREET | MAYBE_STREET | STREET_FIRST | UNIT | PLACE | PLACE_START)
+            || word.is(LANDMARK) && word.shape == Shape::Capital;
         let around = Around { passage, words, at };
         let plain = word.is(ENGLISH) && !word.is(STATE_CODE | BEFORE_PLACE)
             || matches!(word.shape, Shape::Lower | Shape::Code);
@@ -51,12 +59,39 @@ impl<'a> Around<'a> {
             let halves = self.ahead(1).is_some_and(|next| next.shape == Shape::Number);
             return Some(self.at..self.at + 1 + usize::from(halves));
         }
+        if self.is_lettered_postcode(word) || self.is_dotted_country(word) {
+            return Some(self.at..self.at + 2);
+        }
+        if self.ends_county(word) {
+            return Some(self.at - 1..self.with_region(self.at + 1));
+        }
         if self.marks_address(word) {
             return Some(self.address_start(word)..self.address_end(self.at + 1));
         }
         let end = self.listed_end(word).or_else(|| self.unlisted_end(word))?;
         let start = self.address_start(word);
         Some(if self.has_street(start) { start..self.address_end(end) } else { self.at..end })
+    }
+
+    /// "Orange County", whose first word is no name.
+    fn ends_county(self, word: &Word) -> bool {
+        word.is(LANDMARK)
+            && word.shape == Shape::Capital
+            && word.reads(self.passage, &["county"])
+            && self
+                .phrase()
+                .next()
+                .is_some_and(|name| name.shape == Shape::Capital && !name.is(GLUE) && !name.taken)
+    }
+
+    /// "U.S." or "U.K.", which are split like initials.
+    fn is_dotted_country(self, word: &Word) -> bool {
+        word.shape == Shape::Initial
+            && self.ahead(1).is_some()
+            && matches!(
+                self.passage.get(word.span.start..word.span.start + 4),
+                Some("U.S." | "U.K.")
+            )
     }
 
     fn back(self, steps: usize) -> Option<&'a Word> {
@@ -112,6 +147,8 @@ impl<'a> Around<'a> {
         let next = self.ahead(1).filter(|next| next.shape == Shape::Capital);
         if word.is(BEFORE_PLACE)
             && word.is_capitalised()
+            // "New Jira ticket" begins a sentence or a heading.
+            && (word.gap != Gap::Other || !word.reads(self.passage, &["new"]))
             && next.is_some_and(|next| !next.is(ENGLISH))
         {
             return Some(self.with_region(self.at + 2));
@@ -129,15 +166,31 @@ impl<'a> Around<'a> {
         let before_region = next.is_none()
             && self.with_region(end) > end
             && !self.phrase().next().is_some_and(Word::is_capitalised);
-        (self.is_led_to() || before_region).then(|| self.with_region(end))
+        (self.is_led_to() || before_region || next.is_none() && self.sounds_like_town(word))
+            .then(|| self.with_region(end))
+    }
+
+    /// "Kuhnville", but not "Jo Kuhnville". Also the "Zwolle" of "our Zwolle office".
+    fn sounds_like_town(self, word: &Word) -> bool {
+        let sites = ["area", "branch", "campus", "district", "office", "region"];
+        let in_name = self.phrase().next().is_some_and(|first| {
+            first.is(TITLE | BEFORE_PERSON) || first.is_capitalised() && !first.is(GLUE)
+        });
+        !in_name
+            && (with_small_letters(word.text(self.passage), |word| TOWN_ENDINGS.fit(word))
+                || self.ahead(1).is_some_and(|next| next.reads(self.passage, &sites)))
     }
 
     /// Whether "in", "moved to" or the like comes just before.
     fn is_led_to(self) -> bool {
         let mut phrase = self.phrase();
-        let Some(lead) = phrase.next() else { return false };
+        let Some(lead) = phrase.next() else {
+            let labels = ["location", "destination", "country", "region"];
+            return self.words.get(self.at).is_some_and(|word| word.gap == Gap::Colon)
+                && self.back(1).is_some_and(|label| label.reads(self.passage, &labels));
+        };
         let reads = |any| lead.reads(self.passage, any);
-        reads(&["in", "near", "visit", "visiting", "visited"])
+        reads(&["in", "near", "visit", "visiting", "visited", "leaving", "downtown"])
             || reads(&["to", "from", "at"])
                 && phrase.take(3).any(|verb| {
                     verb.is(TRAVEL)
@@ -146,7 +199,11 @@ impl<'a> Around<'a> {
                             && verb
                                 .reads(self.passage, &["am", "i'm", "is", "are", "come", "comes"])
                 })
-            || reads(&["of"]) && self.back(2).is_some_and(|kind| kind.is(LANDMARK))
+            || reads(&["of"])
+                && self.back(2).is_some_and(|kind| {
+                    let parts = ["capital", "state", "residents", "north", "south", "east", "west"];
+                    kind.is(LANDMARK) || kind.reads(self.passage, &parts)
+                })
     }
 
     /// Takes in the ", TX" or ", France" after a town.

@@ -34,16 +34,37 @@ static CONTACT_WORD: LazyLock<Regex> = LazyLock::new(|| {
         | number | office | desk | home | work | ph \b )",
     )
 });
-/// Ends just before a number that counts or identifies something else.
-static OTHER_LABEL: LazyLock<Regex> = LazyLock::new(|| {
+/// Enough for a bare number that is as long as a phone's. The @ is that of an address beside it.
+static CALL_WORD: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"(?: (?i: (?:\b|_) (?: id | order | invoice | tracking | account | ref | reference | serial | sku | isbn
-        | part | ticket | case | version | timestamp | time | at_ms | total | amount | licen[sc]e | imei ) ) | [a-z]Id )
-        (?i: [\ _]? (?: number | no ) )? (?: \s is )? \W{0,5} $",
+        r"(?i) \b (?: call | ring | reach | contact | in \s touch | mob
+        | (?:my|your|his|her|our) \s (?:number|line) ) (?:ed|ing)? (?:\b|_) | \w@\w",
     )
 });
+static CARD_LABEL: LazyLock<Regex> =
+    LazyLock::new(|| label(r"(?i: (?:\b|_|credit|debit) card (?: \ ending \ (?:in|with) )? )"));
+static SSN_LABEL: LazyLock<Regex> = LazyLock::new(|| {
+    label(r"(?i: (?:\b|_) (?: ssn | social (?: .? security )? | national .? id ) )")
+});
+/// Of a number that counts something, or identifies what is no person.
+static THING_LABEL: LazyLock<Regex> = LazyLock::new(|| {
+    label(
+        r"(?i: (?:\b|_) (?: order | invoice | tracking | ref | reference | serial | sku | isbn | part
+        | item | product | ticket | case | version | timestamp | time | at_ms | total | amount | imei )
+        (?: [\ _]? id )? )",
+    )
+});
+static ID_LABEL: LazyLock<Regex> =
+    LazyLock::new(|| label(r"(?i: (?:\b|_) (?: ids? | licen[sc]e ) ) | [a-z]Id"));
+static ACCOUNT_LABEL: LazyLock<Regex> =
+    LazyLock::new(|| label(r"(?i: (?:\b|_) (?: account | routing | policy | confirmation ) )"));
 static EXTENSION: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i) ^ \ ? (?: x | ext\.? \ ? ) \d{1,6} \b"));
+
+/// Matches a text that ends in one of the words, just before its number.
+fn label(words: &str) -> Regex {
+    pattern(&format!(r"(?: {words} ) (?i: [\ _]? (?: number | no ) )? (?: \s is )? \W{{0,5}} $"))
+}
 
 pub(super) fn find(text: &[u8], found: &mut Found) {
     let mut from = 0;
@@ -74,7 +95,7 @@ pub(super) fn find(text: &[u8], found: &mut Found) {
 fn judge(run: &Run, alone: bool, found: &Found) -> Option<Kind> {
     if (alone || run.digit_count() > 13) && is_card(run) {
         Some(Kind::CreditCard)
-    } else if is_ssn(run) {
+    } else if is_ssn(run) || alone && is_called_ssn(run) {
         Some(Kind::Ssn)
     } else {
         (found.wants(&[Kind::Phone]) && is_phone(run, alone)).then_some(Kind::Phone)
@@ -84,11 +105,20 @@ fn judge(run: &Run, alone: bool, found: &Found) -> Option<Kind> {
 fn is_card(run: &Run) -> bool {
     let grouped = matches!(run.sizes(), [4, 4, 4, 1..=4] | [4, 4, 4, 4, 3] | [4, 6, 4 | 5]);
     let laid_out = grouped || matches!(run.sizes(), [12..=19] | [4, 4, 4]);
-    if !laid_out || run.has(b'+') || !passes_luhn(run) || !run.ends_word() {
+    if !laid_out || run.has(b'+') || !run.ends_word() {
         return false;
     }
     let count = run.digit_count();
+    // A mistyped number still gives nearly all of the card away.
+    if count > 13 && run.follows(&CARD_LABEL) {
+        return true;
+    }
+    if !passes_luhn(run) {
+        return false;
+    }
     let issued = match run.leading(4) {
+        // Maestro, in any length.
+        5018 | 5020 | 5038 | 5893 | 6304 | 6759 | 6761..=6763 => true,
         4000..=4999 => matches!(count, 13 | 16 | 19),
         2200..=2720 | 5000..=5899 => count == 16,
         3400..=3499 | 3700..=3799 | 1800 | 2131 => count == 15,
@@ -98,7 +128,11 @@ fn is_card(run: &Run) -> bool {
         1000..=2199 if !grouped && matches!(count, 13 | 16 | 19) => return false,
         _ => false,
     };
-    issued && (grouped || !OTHER_LABEL.is_match(run.before())) || run.is_near(&CARD_WORD)
+    issued && (grouped || !is_called_otherwise(run)) || run.is_near(&CARD_WORD)
+}
+
+fn is_called_otherwise(run: &Run) -> bool {
+    run.follows(&THING_LABEL) || run.follows(&ID_LABEL)
 }
 
 fn passes_luhn(run: &Run) -> bool {
@@ -117,8 +151,13 @@ fn is_ssn(run: &Run) -> bool {
     let number = run.leading(9);
     let (area, group, serial) = (number / 1_000_000, number / 10_000 % 100, number % 10_000);
     let issued = area != 0 && area != 666 && group != 0 && serial != 0;
-    let telling = issued && run.has(b'-') && !OTHER_LABEL.is_match(run.before());
+    let telling = issued && run.has_dash() && !run.follows(&THING_LABEL);
     run.ends_word() && (telling || run.is_near(&SSN_WORD))
+}
+
+/// Other countries lay theirs out in other ways.
+fn is_called_ssn(run: &Run) -> bool {
+    (9..=15).contains(&run.digit_count()) && run.ends_word() && run.follows(&SSN_LABEL)
 }
 
 fn is_phone(run: &Run, alone: bool) -> bool {
@@ -132,16 +171,22 @@ fn is_phone(run: &Run, alone: bool) -> bool {
     if !run.ends_word() && !EXTENSION.is_match(run.after()) {
         return false;
     }
-    let trunk_prefix = run.leading(1) == 0 && (9..=13).contains(&count);
-    let area_code = run.has(b'(') && matches!(run.sizes(), [2..=3 | 5, ..]) && count >= 8;
+    let trunk_prefix = run.leading(1) == 0 && (9..=14).contains(&count);
+    let area_code =
+        run.has(b'(') && matches!(run.sizes(), [2..=3 | 5, ..] | [1, 3, ..]) && count >= 8;
+    // No amount is grouped like this.
+    let national = matches!(run.sizes(), [2 | 3, 3..=5, 4] | [3, 2, 2, 2] | [2 | 3, 3, 2, 2]);
+    let bare = matches!(run.sizes(), [10 | 11]) && !is_seconds_since_1970(run);
     let pairs = matches!(run.sizes(), [2, 2, 2, 2] | [2, 2, 2, 2, 2]) && !run.has(b' ');
     let even = run.sizes().iter().skip(1).all(|size| *size >= 2);
     let likely = || {
         american
+            || national
             || grouped && even && (trunk_prefix || area_code || pairs || run.is_near(&CONTACT_WORD))
+            || bare && ((1..=9).contains(&run.leading(2)) || run.is_near(&CALL_WORD))
             || count <= 12 && run.is_near(&PHONE_WORD) && !is_seconds_since_1970(run)
     };
-    international || likely() && !OTHER_LABEL.is_match(run.before())
+    international || likely() && !is_called_otherwise(run) && !run.follows(&ACCOUNT_LABEL)
 }
 
 /// Dates, spans of years, decimals and IP addresses.

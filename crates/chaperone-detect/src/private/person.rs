@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 
 use super::lexicon::{
-    AFTER_PERSON, BEFORE_PERSON, COMPANY, ENGLISH, Endings, FAMILY, GIVEN, GLUE, PARTICLE, PLACE,
-    TITLE,
+    AFTER_PERSON, BEFORE_PERSON, COMPANY, ENGLISH, Endings, FAMILY, GIVEN, GLUE, INVOLVES,
+    PARTICLE, PLACE, TITLE,
 };
-use super::words::{Gap, Shape, Word, with_small_letters};
+use super::words::{Gap, Shape, Word, possessive, with_small_letters};
 use super::{Found, Kind};
 
 const MAX_WORDS: usize = 5;
@@ -21,6 +21,8 @@ static FAMILY_ENDINGS: LazyLock<Endings> = LazyLock::new(|| {
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Lead {
     Nothing,
+    /// "with" or "for", which a company or a product follows too.
+    Faint,
     /// A greeting, a relative, or another name in the same list.
     Hint,
     /// A title, or "my name is".
@@ -84,6 +86,13 @@ fn lead(passage: &str, before: &[Word], first: &Word, last_name_end: Option<usiz
         }
         [.., and] if spaced && after_name(1) && reads(and, &["and", "or"]) => Lead::Hint,
         _ if first.gap == Gap::Comma && after_name(0) => Lead::Hint,
+        [.., one, two]
+            if first.gap == Gap::Comma
+                && (reads(two, &["i"]) || reads(two, &["you"]) && reads(one, &["thank"])) =>
+        {
+            Lead::Hint
+        }
+        [.., word] if spaced && word.is(INVOLVES) && word.shape == Shape::Lower => Lead::Faint,
         _ => Lead::Nothing,
     }
 }
@@ -101,7 +110,9 @@ fn length(passage: &str, words: &[Word], lead: Lead) -> usize {
         let vouched = index == 0 && lead == Lead::Sure || after_initial && index > 1;
         let part = match word.shape {
             Shape::Capital => listed || !word.is(ENGLISH) || vouched && !word.is(GLUE),
-            Shape::Upper => listed && !word.is(GLUE) || word.is_unknown() && (index > 0 || vouched),
+            Shape::Upper => {
+                listed && !word.is(GLUE) || word.is_unknown() && (index > 0 || lead >= Lead::Hint)
+            }
             Shape::Lower if lower && index < 2 => {
                 let unlisted = !word.is(ENGLISH)
                     && (lead == Lead::Sure || index == 1 && ends_like_name(passage, word));
@@ -131,6 +142,8 @@ fn is_name(passage: &str, name: &[Word], after: &[Word], lead: Lead) -> bool {
     // More capitals follow, as in a heading or the name of a product.
     let in_title = next.is_some_and(|next| next.shape == Shape::Capital && !next.is(GLUE));
     let acts = next.is_some_and(|next| next.is(AFTER_PERSON));
+    // "for Contoso customers" describes something, where "for Zelma on Monday" does not.
+    let stands_alone = next.is_none_or(|next| next.is(GLUE));
     match name {
         [word] if word.shape == Shape::Lower => {
             let in_prose = word.gap == Gap::Space || next.is_some();
@@ -139,10 +152,12 @@ fn is_name(passage: &str, name: &[Word], after: &[Word], lead: Lead) -> bool {
         [word] if word.shape == Shape::Upper => only_name(word) && word.span.len() > 3,
         [word] if only_name(word) => word.span.len() > 2 || lead == Lead::Hint,
         [word] if word.is(ENGLISH) => {
-            !in_title && (lead == Lead::Hint && word.is(GIVEN) || acts && !word.is(GLUE))
+            let led = lead == Lead::Hint || lead == Lead::Faint && stands_alone && !word.is(GLUE);
+            !in_title && (led && word.is(GIVEN) || acts && !word.is(GLUE))
         }
         [word] => {
-            let telling = lead == Lead::Hint || acts || ends_like_name(passage, word);
+            let led = lead == Lead::Hint || lead == Lead::Faint && stands_alone;
+            let telling = led || acts || owns(passage, word) || ends_like_name(passage, word);
             !in_title && !word.is(PLACE) && (telling || is_addressed_or_listed(passage, after))
         }
         [first, .., last] if first.shape == Shape::Lower => only_name(first) || only_name(last),
@@ -158,6 +173,10 @@ fn is_name(passage: &str, name: &[Word], after: &[Word], lead: Lead) -> bool {
     }
 }
 
+fn owns(passage: &str, word: &Word) -> bool {
+    passage.as_bytes().get(word.span.end..).is_some_and(|after| possessive(after) > 0)
+}
+
 fn ends_like_name(passage: &str, word: &Word) -> bool {
     with_small_letters(word.text(passage), |word| FAMILY_ENDINGS.fit(word))
 }
@@ -168,7 +187,9 @@ fn is_addressed_or_listed(passage: &str, after: &[Word]) -> bool {
         |word: &Word| word.is(GIVEN | FAMILY) && !word.is(ENGLISH | PLACE) && word.is_capitalised();
     match after {
         [next, ..] if next.gap == Gap::Comma => {
-            is_name(next) || next.reads(passage, &["can", "could", "please", "would", "you", "who"])
+            let spoken_to =
+                ["can", "could", "please", "kindly", "would", "we", "you", "your", "who"];
+            is_name(next) || next.reads(passage, &spoken_to)
         }
         [and, next, ..] => and.gap == Gap::Space && is_name(next) && and.reads(passage, &["and"]),
         _ => false,

@@ -9,6 +9,8 @@ use super::{Found, Kind, pattern, starts_word};
 
 /// Each of these secrets has a run of this length without a space, if only `-----BEGIN`.
 const MIN_BYTES: usize = 10;
+/// No vendor's key and no JWT is shorter.
+const MIN_KEY_BYTES: usize = 18;
 
 static KEY: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
@@ -23,6 +25,10 @@ static KEY: LazyLock<Regex> = LazyLock::new(|| {
         | (?: hf | npm | gsk | r8 | ntn | lin_api | do[opr]_v1 | shp(?:at|ss|ca) ) _ [a-zA-Z\d]{30,}
         | (?: xai | pplx ) - [a-zA-Z\d]{30,} | pypi-AgE [\w-]{30,} | dckr_pat_ [\w-]{20,}
         | hv[sb]\. [\w-]{24,} | dapi [a-f\d]{32} | AGE-SECRET-KEY-1 [A-Z\d]{30,}
+        | sq0(?:atp|csp)- [\w-]{22,} | key- [a-f\d]{32} | ATATT3 [\w=-]{30,}  # Square, Mailgun, Atlassian
+        | glsa_ \w{32,} | PMAK- [a-f\d-]{50,} | sntry[su]_ [\w+/=]{30,}     # Grafana, Postman, Sentry
+        | discord\.com/api/webhooks/ [\w/-]{40,}
+        | \$2[aby]\$ \d\d \$ [\w./]{53}                                     # a password's bcrypt hash
         ",
     )
 });
@@ -38,20 +44,16 @@ static KEY_BODY: LazyLock<Regex> = LazyLock::new(|| {
         | ^ (?: (?: \s | \\[nr] )* [a-zA-Z\d+/=]{16,} )*",
     )
 });
-static SCHEME: LazyLock<Regex> = LazyLock::new(|| pattern(r":// | [Bb]earer \ | Basic \ "));
+static SCHEME: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r":// | [Bb]earer \ | Basic \ | :\ basic \ "));
 static URL_USER: LazyLock<Regex> = LazyLock::new(|| pattern(r#"^ [^\s:/"]* : [^\s/"]+ @"#));
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| pattern(r"^ [\w.~+/-]{12,} =*"));
 
 pub(super) fn find(text: &[u8], found: &mut Found) {
-    let Some(first) = first_long_word(text) else { return };
-    let rest = text.get(first..).unwrap_or_default();
-    for key in KEY.find_iter(rest).chain(JWT.find_iter(rest)) {
-        // "sk-learn-style-estimators" has the form, but not the randomness.
-        let worded = key.as_bytes().starts_with(b"sk-") && is_worded(key.as_bytes());
-        if starts_word(rest, key.start()) && !worded {
-            found.add(Kind::Secret, first + key.start()..first + key.end());
-        }
+    if first_run(text, MIN_BYTES, |byte| byte != b' ').is_none() {
+        return;
     }
+    find_keys(text, found);
     for first_line in KEY_BEGINS.find_iter(text) {
         let body = text.get(first_line.end()..).and_then(|rest| KEY_BODY.find(rest));
         let end = first_line.end() + body.map_or(0, |body| body.len());
@@ -69,13 +71,37 @@ pub(super) fn find(text: &[u8], found: &mut Found) {
     }
 }
 
-/// Where `MIN_BYTES` in a row first hold no space. It looks at few of the bytes.
-fn first_long_word(text: &[u8]) -> Option<usize> {
-    let mut start = 0;
-    while let Some(space) =
-        text.get(start..start + MIN_BYTES)?.iter().rposition(|byte| *byte == b' ')
+/// So many formats are slow to search for, so only the few long words are searched.
+fn find_keys(text: &[u8], found: &mut Found) {
+    let belongs = |byte: u8| {
+        byte.is_ascii_alphanumeric()
+            || matches!(byte, b'_' | b'-' | b'.' | b'/' | b'+' | b'=' | b'$')
+    };
+    let mut from = 0;
+    while let Some(skipped) =
+        text.get(from..).and_then(|rest| first_run(rest, MIN_KEY_BYTES, belongs))
     {
-        start += space + 1;
+        let start = from + skipped;
+        let rest = text.get(start..).unwrap_or_default();
+        let word = rest.split(|byte| !belongs(*byte)).next().unwrap_or(rest);
+        for key in KEY.find_iter(word).chain(JWT.find_iter(word)) {
+            // "sk-learn-style-estimators" has the form, but not the randomness.
+            let worded = key.as_bytes().starts_with(b"sk-") && is_worded(key.as_bytes());
+            if starts_word(text, start + key.start()) && !worded {
+                found.add(Kind::Secret, start + key.start()..start + key.end());
+            }
+        }
+        from = start + word.len();
+    }
+}
+
+/// Where `length` bytes in a row first belong. It looks at few of the bytes.
+fn first_run(text: &[u8], length: usize, belongs: impl Fn(u8) -> bool) -> Option<usize> {
+    let mut start = 0;
+    while let Some(other) =
+        text.get(start..start + length)?.iter().rposition(|byte| !belongs(*byte))
+    {
+        start += other + 1;
     }
     Some(start)
 }

@@ -30,6 +30,7 @@ const EMAILS: &[&str] = &[
     "<«zoë@bücher.example»>, '«a@b.io»'",
     r#"{"to": "Hi\n«jo@example.com»"}"#,
     "/find?mail=«jo%40example.com»&page=2",
+    "«jo [at] example [dot] com», «jo(at)example.com», «jo&#64;example.com», «nguyễn@example.vn»",
     "logo@2x.png, react@18.2.0, @handle, postgres://app:pw@db.example.com",
 ];
 
@@ -38,7 +39,8 @@ const CARDS: &[&str] = &[
     "«5555-5555-5555-4444», «378282246310005» and «3056 930902 5904»",
     "my card is «501800000009»",
     "4111 1111 1111 1112 fails the checksum",
-    "card 1234 5678 9012 3456",
+    "card number «1234 5678 9012 3456», but the card paid for 1234 5678 9012 3456",
+    "Visa-«4111111111111111», account «4111111111111111», «501800000009»",
     "The card was charged at 1748503543012",
     r#"{"order_id": 4111111111111111, "pi": 3.4111111111111111}"#,
 ];
@@ -46,6 +48,7 @@ const CARDS: &[&str] = &[
 const SSNS: &[&str] = &[
     "It is «219-09-9999».",
     "SSN: «219099999», social security number «219 09 9999»",
+    "Employee ID: «219-09-9999», SSN-«219-09-9999», «219–09–9999», national id «756.1234.5678.97»",
     "219099999, 000-12-3456, part no. 219-09-9999, 1-219-09-9999",
 ];
 
@@ -56,6 +59,9 @@ const PHONES: &[&str] = &[
     r#"{"phoneNumber": "«2125550142»"}"#,
     r#"{"phone": "«2125550142»", "created": 1748503543}"#,
     "Call me on «555 0142»",
+    "«713/555-0142», «030/12345678», «+49 (0)30 / 1234 5678», «138 0013 8000» or «07700900123»",
+    "Please call «2125550142» about item 4579334072",
+    "It sold 612 345 678 of 2125550142 on 03/14/2026, and 100/2500000 came back",
     "/users/«212-555-0142» but not /phones/2125550142",
     "Call on 2026-03-14 10:30 or 14.03.2026, from 192.168.100.200, about 1234.5678",
     "Order number 123-456-7890 cost $1 250 000 in 2019-2024",
@@ -75,6 +81,10 @@ const PEOPLE: &[&str] = &[
     "«Thandeka Mabuza» wrote it, and «Anne-Marie O'Brien» agreed.",
     r#"{"first_name": "«Rain»", "name": "Water Bottle", "user_id": "john_smith_12"}"#,
     "Will you mark the bill in May? Open Visual Studio Code and Google Drive.",
+    "We spoke with «Odalys» about «Brakus»'s claim, and sent it to «Bill».",
+    "Thank you, «Odalys». President «Venables» agreed.",
+    "<FirstName>«Rain»</FirstName><Plan>Rain</Plan>",
+    "A discount for Contoso customers, with Kubernetes, from May",
     "She lives at 4 Jackson Street.",
     "Welche Routen sind mit der Bahn möglich, Frau «Okonjo»?",
 ];
@@ -87,6 +97,9 @@ const PLACES: &[&str] = &[
     r#"{"city": "«Ely»", "state": "«NV»", "zip": "«89301»", "capacity": "Large"}"#,
     r#"{"state": "open", "ip_address": "10.0.0.1"}"#,
     "My zip code is «89301», not postcode «SW1A 1AA».",
+    "«9 Kuhn Cove» is in «South Kimberly», past «Brakusville» and «Orange County».",
+    "Post it to «M5V 3L9» or the «U.K». branch. Location: «Overijssel»",
+    "New Zendesk ticket: the 2024 Climate Summit needs an M2 8GB",
     "def ship(address: Optional[str]):",
     "It is written in Python, in English, in March. We ate turkey on a 2 hour drive.",
 ];
@@ -130,9 +143,18 @@ fn addresses_and_places_are_found_whole() {
 fn keys_are_found_by_their_format() {
     // Put together here, so that no scanner takes this file for a leak.
     let random = "a1B2c3D4e5F6g7H8i9J0k1L2m3N4o5P6q7R8";
-    for prefix in
-        ["sk-proj-", "sk-ant-api03-", "ghp_", "xoxb-", "AIza", "sk_live_", "hf_", "glpat-"]
-    {
+    for prefix in [
+        "sk-proj-",
+        "sk-ant-api03-",
+        "ghp_",
+        "xoxb-",
+        "AIza",
+        "sk_live_",
+        "hf_",
+        "glpat-",
+        "sq0atp-",
+        "glsa_",
+    ] {
         assert_marks(&[Kind::Secret], &[&format!("use «{prefix}{random}», please")]);
     }
     let aws = format!("«AKIA{}»", "A2B3C4D5E6F7G2H3");
@@ -165,6 +187,9 @@ const SECRETS: &[&str] = &[
     r#"DB_PASSWORD=«hunter2» {"clientSecret": "«9f8e7d6c5b4a»", "password": "«open sesame»"}"#,
     "/login?password=«hunter2»&user=jo, Server=db;Pwd=«a&b,c1»;Port=5",
     "My password is «Tr0ub4dor&3». The password is wrong.",
+    "<password>«open sesame»</password>text, 'pwd' => '«hunter2»', CVV: «123», SIGNING_KEY=«9f8e7d6c»",
+    "mysql --password «s3cr3tpw» --token «9f8e7d6c5b4a3f2e»",
+    r#"Send a password reset for the token ERC721x. <input type="password">Required</input>"#,
     "password = read_password()\napi_key: ${API_KEY}\nmax_token: 4096\nBasic understanding",
     r#"{"next_page_token": "9f8e7d6c5b4a", "commit": "3f2a9c1d8e7b6a5f4c3d2e1f0a9b8c7d6e5f4a3b"}"#,
 ];

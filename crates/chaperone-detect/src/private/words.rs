@@ -114,7 +114,7 @@ fn read_plain(text: &[u8]) -> Option<(usize, Shape, Tags)> {
 }
 
 /// The length of the 's that the text starts with, if any.
-fn possessive(text: &[u8]) -> usize {
+pub(super) fn possessive(text: &[u8]) -> usize {
     match text {
         [b'\'', b's', ..] => 2,
         [0xE2, 0x80, 0x99, b's', ..] => 4,

@@ -36,12 +36,14 @@ impl Around<'_> {
         self.ahead(steps).is_some_and(|word| word.shape == Shape::Number)
     }
 
-    /// "at 12 Kestrel", with no word for street.
+    /// "at 12 Kestrel", with no word for street, or the postcode of ", 38300 Wolfenbüttel".
     fn is_house_number(self, word: &Word) -> bool {
         let led = || self.back(1).is_some_and(|lead| lead.reads(self.passage, &["at", "address"]));
-        self.ahead(1).is_some_and(Word::is_unknown)
-            && (led() || self.has_number(2))
-            && !self.is_year(word)
+        let Some(next) = self.ahead(1) else { return false };
+        let postcode = word.span.len() == 5
+            && matches!(word.gap, Gap::Comma | Gap::Line)
+            && (next.is_unknown() || next.is(PLACE) && next.is_capitalised());
+        postcode || next.is_unknown() && (led() || self.has_number(2)) && !self.is_year(word)
     }
 
     /// "Baker Street", "4 elm road" and "4 Elm Way", but not "the Milky Way".
@@ -49,18 +51,26 @@ impl Around<'_> {
         let Some(name) = self.phrase().next().filter(|name| !name.is(GLUE)) else { return false };
         let named = name.is_capitalised() && word.is_capitalised();
         let mut earlier = self.phrase().take(4).take_while(|word| !word.is(GLUE)).skip(1);
-        let numbered = earlier.any(|word| word.shape == Shape::Number);
+        let number = earlier.find(|word| word.shape == Shape::Number);
         if word.is(STREET) {
-            named || numbered
+            named || number.is_some()
         } else {
-            named && numbered || name.is_unknown() && self.has_number(1)
+            // "2024 Climate Summit" is no address, though "2024 Maple Drive" is.
+            let is_house = |number| {
+                !self.is_year(number)
+                    || !name.is(ENGLISH)
+                    || word.reads(self.passage, &["drive", "dr", "court", "way", "place"])
+            };
+            named && number.is_some_and(is_house) || name.is_unknown() && self.has_number(1)
         }
     }
 
     /// "rue de Rivoli" and "Via Garibaldi", but not "via Email".
     fn starts_street(self, word: &Word) -> bool {
-        let foreign =
-            |name: &Word| name.shape == Shape::Capital && !name.is(ENGLISH) || name.is(PARTICLE);
+        let foreign = |name: &Word| {
+            name.shape == Shape::Capital && !(name.is(ENGLISH) && word.is(ENGLISH))
+                || name.is(PARTICLE)
+        };
         (word.is_capitalised() || !word.is(ENGLISH)) && self.ahead(1).is_some_and(foreign)
     }
 
@@ -96,6 +106,20 @@ impl Around<'_> {
         leads
             .next()
             .is_some_and(|word| word.reads(self.passage, &["zip", "zipcode", "postcode", "postal"]))
+    }
+
+    /// Britain's "SW1A 1AA" and Canada's "M5V 3L9", but not the "M2 8GB" of a computer.
+    pub(super) fn is_lettered_postcode(self, word: &Word) -> bool {
+        let bytes = |word: &Word| word.text(self.passage).as_bytes();
+        word.shape == Shape::Number
+            && matches!(
+                bytes(word),
+                [b'A'..=b'Z', _] | [b'A'..=b'Z', _, _] | [b'A'..=b'Z', _, _, _]
+            )
+            && self.ahead(1).is_some_and(|next| match bytes(next) {
+                [_, b'K' | b'M' | b'G' | b'T', b'B'] => false,
+                half => matches!(half, [b'0'..=b'9', b'A'..=b'Z', b'A'..=b'Z' | b'0'..=b'9']),
+            })
     }
 
     fn is_year(self, word: &Word) -> bool {

@@ -31,7 +31,9 @@ impl<'a> Run<'a> {
             let tail = match text.get(..start)? {
                 [.., b'$'] => true,
                 [.., b'0'..=b'9', b'.' | b'-'] => true,
-                [.., word, b'-'] => word.is_ascii_alphabetic(),
+                [word @ .., b'-'] => {
+                    word.last().is_some_and(u8::is_ascii_alphabetic) && !ends_in_label(word)
+                }
                 [.., word, b'/'] => {
                     word.is_ascii_alphabetic()
                         && start == digit
@@ -48,10 +50,14 @@ impl<'a> Run<'a> {
 
     fn read(text: &'a [u8], start: usize, mut at: usize) -> Self {
         let (mut sizes, mut ends, mut len) = ([0; MAX_GROUPS], [0; MAX_GROUPS], 0);
+        let dialled = matches!(text.get(start), Some(b'+' | b'0'));
+        let mut digits = 0;
         for (size, end) in sizes.iter_mut().zip(&mut ends) {
             *size = count_digits(text, at);
             *end = at + *size;
             len += 1;
+            digits += *size;
+            let is_area_code = (3..=5).contains(&digits);
             at = *end
                 + match text.get(*end..).unwrap_or_default() {
                     [b' ' | b'-' | b'.' | b'(' | b')', b'0'..=b'9', ..] => 1,
@@ -59,6 +65,14 @@ impl<'a> Run<'a> {
                     // A space that does not break, and a hyphen or dash from a word processor.
                     [0xC2, 0xA0, b'0'..=b'9', ..] => 2,
                     [0xE2, 0x80, 0x90..=0x93 | 0xAF, b'0'..=b'9', ..] => 3,
+                    // "030/1234567" and "713/555-0142", but no date and no fraction.
+                    [b'/', b'0'..=b'9', ..] if is_area_code && dialled => 1,
+                    [b' ', b'/', b' ', b'0'..=b'9', ..] if is_area_code && dialled => 3,
+                    [b'/', b'2'..=b'9', b'0'..=b'9', b'0'..=b'9', b'-', b'0'..=b'9', ..]
+                        if digits == 3 =>
+                    {
+                        1
+                    }
                     _ => break,
                 };
         }
@@ -124,7 +138,16 @@ impl<'a> Run<'a> {
         self.bytes().contains(&mark)
     }
 
-    pub fn before(&self) -> &'a [u8] {
+    /// Also one from a word processor.
+    pub fn has_dash(&self) -> bool {
+        self.has(b'-') || self.has(0xE2)
+    }
+
+    pub fn follows(&self, label: &Regex) -> bool {
+        label.is_match(self.before())
+    }
+
+    fn before(&self) -> &'a [u8] {
         self.text.get(self.start.saturating_sub(REACH_BEFORE)..self.start).unwrap_or_default()
     }
 
@@ -153,6 +176,14 @@ impl<'a> Run<'a> {
     fn bytes(&self) -> &'a [u8] {
         self.text.get(self.start..self.end()).unwrap_or_default()
     }
+}
+
+/// The "Tel" of "Tel-555-0142", where other letters would make a code of the number.
+fn ends_in_label(text: &[u8]) -> bool {
+    ["ssn", "tel", "fax", "cell", "phone", "card", "visa"].iter().any(|label| {
+        let end = text.len().checked_sub(label.len()).and_then(|start| text.get(start..));
+        end.is_some_and(|end| end.eq_ignore_ascii_case(label.as_bytes()))
+    })
 }
 
 fn count_digits(text: &[u8], at: usize) -> usize {
