@@ -9,6 +9,8 @@ use crate::{PolicyFile, Problem};
 
 /// A list or a mapping that fits in this many columns takes one line.
 const WIDTH: usize = 100;
+/// YAML takes a key of more than 1,024 characters only after a `?`.
+const MAX_KEY_BYTES: usize = 1000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Draft {
@@ -146,7 +148,11 @@ impl Draft {
             (Self::Map(entries), _) => {
                 writeln!(out)?;
                 entries.iter().try_for_each(|(name, value)| {
-                    value.write_under(&format!("{}:", quoted(name)), out, depth)
+                    let lead = match quoted(name) {
+                        key if key.len() < MAX_KEY_BYTES => format!("{key}:"),
+                        key => format!("? {key}\n{}:", "  ".repeat(depth)),
+                    };
+                    value.write_under(&lead, out, depth)
                 })
             }
         }

@@ -21,6 +21,14 @@ fn numbers_keep_their_digits_and_quoted_ones_stay_text() {
     assert!(draft.to_string().contains(r#"[0.10000000000000000001, "7", true, "true"]"#));
 }
 
+#[test]
+fn a_very_long_key_reads_back() {
+    let (mut draft, long) = (Draft::EMPTY, "k".repeat(2000));
+    *draft.entry(&long).entry(&long) = Draft::plain(1);
+    let read = crate::yaml_as_json("p.yaml", &draft.to_string()).unwrap();
+    assert_eq!(read[&long][&long], 1);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(7), ..ProptestConfig::default() })]
 
