@@ -144,7 +144,7 @@ pub fn policy(text: &str) {
 
 pub fn cases(bytes: &[u8]) {
     static CONFIG: LazyLock<Config> = LazyLock::new(|| {
-        Config::offline(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../proxy.yaml")).unwrap().0
+        Config::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../proxy.yaml")).unwrap()
     });
     let path = file("cases.yaml", bytes);
     match Case::load(&path, &CONFIG) {
