@@ -32,6 +32,7 @@ NOT_RUN = {
     Clue("faults.md", "benches/run"): BENCHMARK,
     Clue("faults.md", "fuzz/run"): "needs a build of its own, and half an hour",
     Clue("faults.md", "tests/kills"): "1,000 kills; tests/faults/test_kills.py makes a few",
+    Clue("fleet.md", "benches/run"): BENCHMARK,
     Clue("injection.md", "cargo bench"): PUBLIC_DATA,
     Clue("local-models.md", "hf download"): MODELS,
     Clue("local-models.md", "local_models:"): MODELS,
