@@ -77,6 +77,9 @@ fn a_field_that_only_an_example_names_is_known_unless_the_schema_forbids_it() {
     assert!(reason(&lagging, r#"{"admin": true}"#).contains("unknown field admin"));
     assert!(lagging.warnings[0].message.ends_with("with any value: `beep`, `tags`"));
 
+    let shown = of(json!({"A": {"properties": properties, "examples": [{"id": 7}]}}));
+    assert_eq!(reason(&shown, r#"{"id": 1}"#), "");
+
     let closed = with(json!({"properties": properties, "additionalProperties": false}));
     assert!(reason(&closed, r#"{"beep": true}"#).contains("unknown field beep"));
     assert!(closed.warnings.is_empty());

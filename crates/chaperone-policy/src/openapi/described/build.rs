@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Media, is_form, is_json};
 use crate::openapi::document::Node;
+use crate::openapi::files::Files;
 use crate::openapi::parameter::{Parameter, Place, Style, nest};
 use crate::openapi::schemas::{Compiler, Id, Kinds};
 
@@ -162,15 +163,7 @@ impl Builder<'_, '_> {
     /// A field that the body's own example sends is not unknown, even if its schema forgot it.
     fn with_fields_of_examples(&mut self, schema: Id, media: &Node) -> Id {
         let files = &mut *self.compiler.files;
-        let named = media.entries_of("examples").iter().filter_map(|(_, example)| {
-            match example.text_of("$ref") {
-                // No file is read for an example's sake, and a broken one is no error.
-                Some(target) if target.starts_with('#') => files.find(example.file, target).ok(),
-                _ => Some(example.clone()),
-            }
-        });
-        let values = named.filter_map(|example| example.get("value").cloned());
-        let examples: Vec<_> = values.chain(media.get("example").cloned()).collect();
+        let examples = examples(media, files);
         let view = self.compiler.schemas.view(schema);
         if examples.is_empty() || view.is_open() || view.forbids_other_fields() {
             return schema;
@@ -201,6 +194,22 @@ impl Builder<'_, '_> {
             self.compiler.files.note(kind, &field.name, encoding);
         }
     }
+}
+
+/// Those of a content type, and of its schema as a whole.
+fn examples(media: &Node, files: &mut Files<'_>) -> Vec<Node> {
+    // No file is read for an example's sake, and a broken reference to one is no error.
+    let mut resolved = |node: &Node| match node.text_of("$ref") {
+        Some(target) if target.starts_with('#') => files.find(node.file, target).ok(),
+        _ => Some(node.clone()),
+    };
+    let schema = media.get("schema").and_then(&mut resolved);
+    let named = media.entries_of("examples").iter().filter_map(|(_, example)| resolved(example));
+    let mut all: Vec<_> = named.filter_map(|example| example.get("value").cloned()).collect();
+    for holder in schema.iter().chain([media]) {
+        all.extend(holder.items_of("examples").iter().chain(holder.get("example")).cloned());
+    }
+    all
 }
 
 fn imply(parameters: &mut Vec<Parameter>, name: &str, place: Place) {
