@@ -72,7 +72,7 @@ impl Contents {
 
 /// Compresses the next block of `plain`, and says whether there was one.
 pub(crate) fn compress_block(plain: &File, out: &mut impl Write) -> io::Result<bool> {
-    let mut encoder = GzBuilder::new().extra(SUBFIELD).write(Vec::new(), Compression::new(3));
+    let mut encoder = GzBuilder::new().extra(SUBFIELD).write(Vec::new(), Compression::new(2));
     if io::copy(&mut plain.take(BLOCK_BYTES), &mut encoder)? == 0 {
         return Ok(false);
     }

@@ -121,7 +121,8 @@ pub(crate) fn is_whole(bytes: &[u8]) -> bool {
 
 fn digest(bytes: &[u8]) -> Digest {
     let mut hex = [0; 64];
-    hex.copy_from_slice(blake3::hash(bytes).to_hex().as_bytes());
+    // It fails only for a buffer of another size.
+    _ = hex::encode_to_slice(blake3::hash(bytes).as_bytes(), &mut hex);
     hex
 }
 

@@ -11,6 +11,7 @@ mod traversal;
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::LazyLock;
 
 use percent_encoding::percent_decode;
 use regex::bytes::{Regex, RegexBuilder};
@@ -19,6 +20,12 @@ use self::hints::Hints;
 
 /// How many layers of percent-encoding are taken off.
 const DECODINGS: usize = 3;
+/// The most that a thread keeps of one automaton, which is built as texts need it.
+const AUTOMATON_BYTES: usize = 4 << 20;
+
+/// A semicolon is common in prose and hints at three kinds of attack. This clears it in one pass.
+static ANY_RULE: LazyLock<Regex> =
+    LazyLock::new(|| any_of(&[shell::rules(), nosql::rules(), sql::rules()].concat()));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Danger {
@@ -53,11 +60,13 @@ fn in_bytes(text: &[u8], decodings: usize) -> Option<Danger> {
 }
 
 fn judge(text: &[u8], hints: Hints) -> Option<Danger> {
-    if hints.has(Hints::SHELL) && shell::found(text) {
+    let is_cleared = hints.has(Hints::SEPARATED) && !ANY_RULE.is_match(text);
+    let suspected = |kind| hints.has(kind) && !is_cleared;
+    if suspected(Hints::SHELL) && shell::found(text) {
         Some(Danger::Shell)
-    } else if hints.has(Hints::NOSQL) && nosql::found(text) {
+    } else if suspected(Hints::NOSQL) && nosql::found(text) {
         Some(Danger::NoSql)
-    } else if sql::found(text, hints) {
+    } else if sql::found(text, suspected(Hints::SQL)) || sql::found_past_comments(text, hints) {
         Some(Danger::Sql)
     } else if hints.has(Hints::PATH) && traversal::found(text) {
         Some(Danger::PathTraversal)
@@ -73,6 +82,7 @@ fn any_of(rules: &[String]) -> Regex {
     RegexBuilder::new(&rules.join("|"))
         .unicode(false)
         .ignore_whitespace(true)
+        .dfa_size_limit(AUTOMATON_BYTES)
         .build()
         .expect("a built-in rule is valid")
 }

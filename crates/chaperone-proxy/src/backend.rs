@@ -8,6 +8,7 @@ mod pool;
 mod scrubbing;
 mod upload;
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -114,21 +115,30 @@ impl Link {
         body: &Bytes,
     ) -> Result<Answer, Failure> {
         _ = head.insert_header(header::HOST, address.host.clone());
-        let exchanged = timeout(self.upstream.timeout.0, async {
-            // A backend may answer, with a 413 say, and close before it has read the whole body.
-            let is_whole = upload::write(&mut open, head, body).await;
-            for _ in 0..MAX_INTERIM_HEADS {
-                open.session.read_response_header().await.map_err(|error| self.broken(&error))?;
-                match open.session.response_header().map(|head| head.status) {
-                    Some(StatusCode::SWITCHING_PROTOCOLS) | None => break,
-                    Some(status) if status.is_informational() => {}
-                    Some(_) => return Ok(is_whole),
-                }
-            }
-            Err(Failure::Broken("it has no final status"))
-        });
-        let is_reusable = exchanged.await.or(Err(Failure::TimedOut))??;
+        let exchanged =
+            timeout(self.upstream.timeout.0, pin!(self.ask(&mut open, head, body))).await;
+        let is_reusable = exchanged.or(Err(Failure::TimedOut))??;
         Ok(Answer::new(self.clone(), address.clone(), open, is_reusable))
+    }
+
+    /// Ends at the answer's final head, and says whether the whole request went out.
+    async fn ask(
+        &self,
+        open: &mut Open,
+        head: RequestHeader,
+        body: &Bytes,
+    ) -> Result<bool, Failure> {
+        // A backend may answer, with a 413 say, and close before it has read the whole body.
+        let is_whole = upload::write(open, head, body).await;
+        for _ in 0..MAX_INTERIM_HEADS {
+            open.session.read_response_header().await.map_err(|error| self.broken(&error))?;
+            match open.session.response_header().map(|head| head.status) {
+                Some(StatusCode::SWITCHING_PROTOCOLS) | None => break,
+                Some(status) if status.is_informational() => {}
+                Some(_) => return Ok(is_whole),
+            }
+        }
+        Err(Failure::Broken("it has no final status"))
     }
 
     fn broken(&self, error: &pingora_core::Error) -> Failure {

@@ -3,6 +3,7 @@
 mod identify;
 mod respond;
 
+use std::pin::{Pin, pin};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -166,7 +167,7 @@ impl Exchange {
             let earned = Duration::from_secs(body.len() as u64) / BYTES_PER_SECOND;
             let left = (limits.request_timeout.0 + earned).saturating_sub(started.elapsed());
             let piece =
-                timeout(left.min(limits.request_timeout.0), self.session.read_request_body())
+                timeout(left.min(limits.request_timeout.0), pin!(self.session.read_request_body()))
                     .await
                     .map_err(|_| {
                         let reason = format!(
@@ -202,19 +203,20 @@ impl Exchange {
         _ = self.session.read_body_or_idle(true).await;
     }
 
-    /// Waits on a backend, but no longer than the agent stays and is not frozen.
+    /// Waits on a backend, but no longer than the agent stays and is not frozen. `wait` comes
+    /// pinned, as Pingora's futures are kilobytes that each move would copy.
     pub async fn watch<T>(
         &mut self,
         caller: &Caller,
-        wait: impl Future<Output = Result<T, Failure>>,
+        wait: Pin<&mut impl Future<Output = Result<T, Failure>>>,
     ) -> Result<T, Failure> {
         let Self { session, engine, .. } = self;
-        let left = async {
+        let left = pin!(async {
             _ = session.read_body_or_idle(true).await;
             if !session.is_http2() {
                 Box::pin(tokio::time::sleep(HALF_CLOSED)).await;
             }
-        };
+        });
         tokio::select! {
             biased;
             // First, or a backend that is always ready would outrun the kill switch.

@@ -12,6 +12,7 @@ mod stdio;
 mod stop;
 mod visit;
 
+use std::pin::pin;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -108,7 +109,7 @@ async fn forward(
     let (engine, caller) = (&visit.engine, visit.caller);
     let request = Request::Agents(body.clone());
     open_id.iter_mut().for_each(|id| id.keep_if_abandoned());
-    let sent = exchange.watch(caller, visit.send(permits.first(), request)).await;
+    let sent = exchange.watch(caller, pin!(visit.send(permits.first(), request))).await;
     let (outcome, relayed) = match sent {
         Ok(mut response) => {
             let ends_session =

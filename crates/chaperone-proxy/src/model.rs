@@ -6,6 +6,8 @@ mod key;
 mod request;
 mod stream;
 
+use std::pin::pin;
+
 use chaperone_call::{Refusal, Spend, Verdict};
 use chaperone_engine::{Caller, Outcome, Purpose};
 use chaperone_policy::Upstream;
@@ -45,7 +47,8 @@ pub(crate) async fn serve(
         }
     };
 
-    let permit = Box::pin(engine.judge(caller, call, Purpose::Passage, exchange.gone())).await?;
+    let permit =
+        Box::pin(engine.judge(caller, call, Purpose::Passage, pin!(exchange.gone()))).await?;
 
     let headers = &mut exchange.head_mut();
     // Google's field mask could cut the usage out of the answer.
@@ -59,7 +62,8 @@ pub(crate) async fn serve(
     }
     let outgoing = Outgoing::from_agent(exchange, caller, link, path, body);
     let allowed = Allowed { engine: &engine, caller, permit: &permit, route: &route, plan };
-    let (mut outcome, ending) = match exchange.watch(caller, link.send(&permit, outgoing)).await {
+    let answered = exchange.watch(caller, pin!(link.send(&permit, outgoing))).await;
+    let (mut outcome, ending) = match answered {
         Ok(mut answer) => allowed.follow(exchange, &mut answer).await,
         Err(failure) => {
             let spend = if failure.is_unsent() {

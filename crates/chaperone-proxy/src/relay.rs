@@ -4,6 +4,8 @@ mod inspected;
 mod unpack;
 mod watched;
 
+use std::pin::pin;
+
 use bytes::Bytes;
 use chaperone_engine::{Caller, Permit};
 use chaperone_protocol::rest::MediaType;
@@ -69,5 +71,7 @@ pub(crate) async fn next(
     caller: &Caller,
     answer: &mut Answer,
 ) -> Result<Option<Bytes>, Failure> {
-    if answer.is_done() { answer.next().await } else { exchange.watch(caller, answer.next()).await }
+    let is_done = answer.is_done();
+    let next = pin!(answer.next());
+    if is_done { next.await } else { exchange.watch(caller, next).await }
 }

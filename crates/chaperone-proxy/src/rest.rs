@@ -1,5 +1,6 @@
 //! The way of a REST call: read it, judge it, send it, relay the answer.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -46,10 +47,11 @@ pub(crate) async fn judge_and_send(
     body: Bytes,
 ) -> Result<(), Verdict> {
     let engine = exchange.engine.clone();
-    let permit = engine.judge(caller, call, Purpose::Passage, exchange.gone()).await?;
+    let permit = engine.judge(caller, call, Purpose::Passage, pin!(exchange.gone())).await?;
 
     let outgoing = Outgoing::from_agent(exchange, caller, link, path, body);
-    let (mut outcome, relayed) = match exchange.watch(caller, link.send(&permit, outgoing)).await {
+    let answered = exchange.watch(caller, pin!(link.send(&permit, outgoing))).await;
+    let (mut outcome, relayed) = match answered {
         Ok(mut answer) => {
             let relayed = relay(exchange, caller, &permit, &mut answer).await;
             (answer.outcome(), relayed)

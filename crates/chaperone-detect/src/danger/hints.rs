@@ -62,6 +62,7 @@ impl Hints {
         Self(SEPARATOR | APOSTROPHE | OPERATOR | CALL | SUBQUERY | COMMENT | UNION);
     pub const NOSQL: Self = Self(SEPARATOR | AMPERSAND | DOLLAR | SLASH | UNDERSCORES);
     pub const PATH: Self = Self(DOTS | SLASH | ESCAPE | NUL);
+    pub const SEPARATED: Self = Self(SEPARATOR);
     pub const COMMENTED: Self = Self(COMMENT);
     pub const ENCODED: Self = Self(ESCAPE);
 

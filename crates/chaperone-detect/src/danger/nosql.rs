@@ -19,18 +19,20 @@ static NAME: LazyLock<Regex> = LazyLock::new(|| {
     ])
 });
 
-static TEXT: LazyLock<Regex> = LazyLock::new(|| {
+static TEXT: LazyLock<Regex> = LazyLock::new(|| any_of(&rules()));
+
+pub(super) fn rules() -> Vec<String> {
     let quote = r#"\\* ['"]"#;
     let operator = OPERATOR.replacen(r"\$", r"(?: \$ | \\u0024 )", 1);
-    any_of(&[
+    vec![
         // A key in JSON or JavaScript text, or a name in a query string.
         format!(r"(?: ^ | [{{,] ) \s* (?:{quote})? (?: {operator} | __proto__ ) (?:{quote})? \s* :"),
         format!(r"\[ (?: {OPERATOR} | __proto__ ) \] [=\[] | __proto__ (?: \[ \w+ \] | \. \w+ ) ="),
         // JavaScript that breaks out of a $where clause.
         r#"^[^'"]* ['"] \s* (?: \|\| | && ) \s* (?: this\.\w | (?: \d+ | '\w*' | "\w*" ) \s* == | true \s* (?: \|\| | // ) )"#.to_owned(),
         r#"^[^'"\s]* ['"\d] \s* ; \s* (?: return \s* (?: true \b | this\. | ['"(] | \d+ \s*[=;] ) | while \s* \( (?:true|1) \) | sleep \( \d )"#.to_owned(),
-    ])
-});
+    ]
+}
 
 pub(super) fn in_name(name: &[u8]) -> bool {
     name.iter().any(|byte| b"$[.".contains(byte)) && NAME.is_match(name) || name == b"__proto__"

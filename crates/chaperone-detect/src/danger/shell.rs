@@ -32,7 +32,9 @@ const ONE_WORD: &str = r"^\s* [^\s;|&`]* [\ \t]*";
 const LEAD_IN: &str = r"[\ \t({]* (?: sudo \s+ )? (?: (?:/usr)? (?:/local)? /s?bin/ )?";
 const END: &str = r#"\s* (?: $ | [;&`)\#] | \|\| | ['"] \s* $ )"#;
 
-static RULES: LazyLock<Regex> = LazyLock::new(|| {
+static RULES: LazyLock<Regex> = LazyLock::new(|| any_of(&rules()));
+
+pub(super) fn rules() -> Vec<String> {
     let [command, word, probe, bare, shell] =
         [COMMANDS, WORDS, PROBES, BARE, SHELLS].map(spellings);
     let run = format!(
@@ -42,7 +44,7 @@ static RULES: LazyLock<Regex> = LazyLock::new(|| {
         | (?i: powershell | pwsh | cmd | certutil | bitsadmin | taskkill ) (?:\.exe)? \s+ [-/]\w )"#
     );
     let short = format!(r"{LEAD_IN} (?: {bare} | net \s+ user | (?:echo|rm|touch) \s+ \w+ )");
-    any_of(&[
+    vec![
         // Chains. A line break or a bare word counts only right after the value's first word.
         format!(r"{SEPARATOR} {run}"),
         format!(r"{ONE_WORD} [\r\n]+ {run}"),
@@ -68,8 +70,8 @@ static RULES: LazyLock<Regex> = LazyLock::new(|| {
         r#"\b rm \s+ (?: -[\w-]+ \s+ )+ (?: /\*? | ~/? | \* ) (?: $ | [\s;&|'"`)] )"#.to_owned(),
         r"^ \s* (?: sudo \s+ )? (?: rm \s+ -\w*[rR]\w* \s+ [/~] | mkfs\.\w+ \s+ /dev/ | dd \s [^\n]* of=/dev/ )".to_owned(),
         r"\(\) \s* \{ \s* : \s* [;|]".to_owned(),
-    ])
-});
+    ]
+}
 
 pub(super) fn found(text: &[u8]) -> bool {
     RULES.is_match(text)

@@ -39,7 +39,10 @@ static AT_START: LazyLock<Regex> = LazyLock::new(|| {
     ])
 });
 
-static ANYWHERE: LazyLock<Regex> = LazyLock::new(|| {
+static ANYWHERE: LazyLock<Regex> = LazyLock::new(|| any_of(&rules()));
+
+/// Those that can match anywhere in a text.
+pub(super) fn rules() -> Vec<String> {
     let way_out = format!("(?: {ODD_QUOTE} | {LEADING_NUMBER} )");
     let rules = [
         // Conditions: ' or 'a'='a, 1 or 1=1, ' and name like 'a%, ' or true--
@@ -71,14 +74,15 @@ static ANYWHERE: LazyLock<Regex> = LazyLock::new(|| {
         format!(r"\b {PROBE} \( | \b waitfor \s+ (?:delay|time) \s* '\d | \b xp_cmdshell \s* ['(@]"),
         format!(r#"(?: ^ | ['"] \s* [+,*-] | {way_out} {LOGIC} | \b select \b | \b if \( .* , ) [\s(]* {DELAY}"#),
     ];
-    any_of(&rules.map(|rule| format!("(?i){rule}")))
-});
+    rules.map(|rule| format!("(?i){rule}")).into()
+}
 
-pub(super) fn found(text: &[u8], hints: Hints) -> bool {
-    let matches =
-        |text| AT_START.is_match(text) || hints.has(Hints::SQL) && ANYWHERE.is_match(text);
-    let uncommented = hints.has(Hints::COMMENTED).then(|| without_comments(text));
-    matches(text) || uncommented.as_deref().is_some_and(matches)
+pub(super) fn found(text: &[u8], may_be_anywhere: bool) -> bool {
+    AT_START.is_match(text) || may_be_anywhere && ANYWHERE.is_match(text)
+}
+
+pub(super) fn found_past_comments(text: &[u8], hints: Hints) -> bool {
+    hints.has(Hints::COMMENTED) && found(&without_comments(text), true)
 }
 
 fn union_select() -> String {

@@ -32,10 +32,15 @@ static NOTABLE: [bool; 256] = {
 pub(super) fn end(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
     let mut block = Block::Outside;
-    for (at, byte) in bytes.iter().enumerate().take(MAX_BYTES - 1) {
-        if at < WORD && NOTABLE.get(usize::from(*byte)) == Some(&false) {
-            continue;
-        }
+    let is_notable = |byte: &u8| NOTABLE.get(usize::from(*byte)) == Some(&true);
+    let mut from = 0;
+    let places = std::iter::from_fn(|| {
+        let short = bytes.get(from..WORD.min(bytes.len())).unwrap_or_default();
+        let at = from + short.iter().position(is_notable).unwrap_or(short.len());
+        from = at + 1;
+        (at < bytes.len().min(MAX_BYTES - 1)).then_some(at)
+    });
+    for at in places {
         // A sentence's cut comes after the space that follows it.
         let spaced = matches!(bytes.get(at..)?, [b'.' | b'!', b' ', ..]);
         let (before, after) = bytes.split_at_checked(at + 1 + usize::from(spaced))?;

@@ -20,20 +20,15 @@ pub enum DecodeError {
 impl Passage {
     /// Appends the passage to `out`.
     pub fn encode(&self, out: &mut Vec<u8>) {
-        let Text { bytes, edges, words } = &*self.text;
-        let edges: Vec<u8> = edges.iter().flat_map(|bits| bits.to_le_bytes()).collect();
-        out.reserve(self.text.size() + self.source.len() + 32);
+        let text = &*self.text;
+        out.reserve(text.size() + self.source.len() + 32);
         out.extend([VERSION, self.voice as u8]);
         out.extend(self.digest.to_le_bytes());
-        for part in [self.source.as_bytes(), bytes, &edges, words.as_flattened()] {
-            let mut length = part.len();
-            while length >= 0x80 {
-                out.push(length as u8 | 0x80);
-                length >>= 7;
-            }
-            out.push(length as u8);
-            out.extend_from_slice(part);
-        }
+        put_part(out, self.source.as_bytes());
+        put_part(out, &text.bytes);
+        put_length(out, size_of_val(&*text.edges));
+        text.edge_bytes().for_each(|bits| out.extend(bits));
+        put_part(out, text.words.as_flattened());
     }
 
     /// Reads one passage from the start of `input`, and moves `input` past it.
@@ -44,6 +39,19 @@ impl Passage {
             _ => Err(DecodeError::Damaged),
         }
     }
+}
+
+fn put_part(out: &mut Vec<u8>, part: &[u8]) {
+    put_length(out, part.len());
+    out.extend_from_slice(part);
+}
+
+fn put_length(out: &mut Vec<u8>, mut length: usize) {
+    while length >= 0x80 {
+        out.push(length as u8 | 0x80);
+        length >>= 7;
+    }
+    out.push(length as u8);
 }
 
 fn read(input: &mut &[u8]) -> Option<Passage> {

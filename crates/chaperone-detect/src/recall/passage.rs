@@ -109,12 +109,11 @@ impl Passage {
     }
 
     fn new(voice: Voice, source: &str, text: Text) -> Self {
-        let edges: Vec<u8> = text.edges.iter().flat_map(|bits| bits.to_le_bytes()).collect();
-        let mut digest = [0; 16];
         let mut hasher = blake3::Hasher::new();
-        hasher.update(&text.bytes).update(&edges).update(&[voice as u8]);
-        hasher.finalize_xof().fill(&mut digest);
-        let digest = u128::from_le_bytes(digest);
+        hasher.update(&text.bytes);
+        text.edge_bytes().for_each(|bits| _ = hasher.update(&bits));
+        let hash = hasher.update(&[voice as u8]).finalize();
+        let digest = hash.as_bytes().first_chunk().copied().map_or(0, u128::from_le_bytes);
         Self { voice, source: source.into(), digest, text: Arc::new(text) }
     }
 }

@@ -32,6 +32,11 @@ impl Text {
         self.bytes.len() + size_of_val(&*self.edges) + size_of_val(&*self.words)
     }
 
+    /// The edges as they are stored and hashed.
+    pub fn edge_bytes(&self) -> impl Iterator<Item = [u8; 8]> {
+        self.edges.iter().map(|bits| bits.to_le_bytes())
+    }
+
     pub fn is_edge(&self, at: usize) -> bool {
         self.edges.get(at / 64).is_some_and(|bits| bits >> (at % 64) & 1 == 1)
     }
@@ -140,11 +145,20 @@ fn shorten(hash: u64) -> Word {
 }
 
 /// Gathers the values of one passage.
-#[derive(Default)]
 pub(super) struct Writer {
     text: Text,
     folded: Folded,
     aliases: Vec<String>,
+}
+
+impl Default for Writer {
+    /// With room for a short passage, which most are.
+    fn default() -> Self {
+        let (bytes, edges, words) =
+            (Vec::with_capacity(256), Vec::with_capacity(8), Vec::with_capacity(64));
+        let folded = Folded { text: String::with_capacity(128), disguised: false };
+        Self { text: Text { bytes, edges, words }, folded, aliases: Vec::new() }
+    }
 }
 
 impl Writer {

@@ -1,5 +1,6 @@
 //! A backend's answer. Every byte of one is read here.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -138,7 +139,8 @@ impl Answer {
         if let Some(seat) = &self.seat {
             seat.hold_answer(self.hasher.count() as usize).await?;
         }
-        let read = timeout(self.link.upstream.timeout.0, open.session.read_response_body()).await;
+        let read =
+            timeout(self.link.upstream.timeout.0, pin!(open.session.read_response_body())).await;
         let piece = read.or(Err(Failure::TimedOut))?.map_err(|error| self.link.broken(&error))?;
         match &piece {
             Some(piece) => _ = self.hasher.update(piece),

@@ -1,5 +1,6 @@
 //! Writing to the agent. Every refusal becomes a response here.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -93,7 +94,8 @@ impl Exchange {
         }
         let patience = self.arrival.config.settings.limits.idle_timeout.0;
         let written =
-            timeout(patience, self.session.write_response_header(Box::new(head.into()))).await;
+            timeout(patience, pin!(self.session.write_response_header(Box::new(head.into()))))
+                .await;
         self.note_write(matches!(written, Ok(Ok(()))))
     }
 
@@ -106,18 +108,18 @@ impl Exchange {
     pub async fn close(mut self) -> Option<(Stream, Option<BytesMut>)> {
         let patience = self.arrival.config.settings.limits.idle_timeout.0;
         if self.is_broken {
-            _ = timeout(patience, self.session.shutdown()).await;
+            _ = timeout(patience, Box::pin(self.session.shutdown())).await;
             return None;
         }
         if !self.session.is_body_done() {
             if self.session.is_http2() {
                 _ = self.session.finish_body().await;
-                _ = timeout(UNREAD_BODY, self.session.drain_request_body()).await;
+                _ = timeout(UNREAD_BODY, Box::pin(self.session.drain_request_body())).await;
             } else {
                 self.connection.valve.linger();
             }
         }
-        Some(timeout(patience, self.session.finish()).await.ok()?.ok()??.into_parts())
+        Some(timeout(patience, pin!(self.session.finish())).await.ok()?.ok()??.into_parts())
     }
 
     /// Answers a connection whose request has no head that could be read.

@@ -1,5 +1,7 @@
 //! Reads a server's list of tools for a call that needs it. The agent sees none of it.
 
+use std::pin::pin;
+
 use chaperone_call::json::Node;
 use chaperone_protocol::mcp::{Id, List, Message, Role, reply};
 use serde_json::{Map, Value};
@@ -44,14 +46,14 @@ pub(super) async fn find(
         let id = Id::text(&format!("chaperone-{:032x}", rand::random::<u128>()));
         let body = reply::request(&id, "tools/list", &params.clone().into());
         let request = Request::Ours(Some("tools/list"), body.into());
-        let mut response = exchange.watch(visit.caller, visit.send(None, request)).await?;
+        let mut response = exchange.watch(visit.caller, pin!(visit.send(None, request))).await?;
         if !response.status.is_success() {
             if let Some(agents) = call.id.as_ref().filter(|_| !response.is_stream) {
-                exchange.watch(visit.caller, response.readdress(&id, agents)).await?;
+                exchange.watch(visit.caller, pin!(response.readdress(&id, agents))).await?;
             }
             return Err(Stop::Relayed(response.into()));
         }
-        let page = exchange.watch(visit.caller, response_to(&id, &mut response)).await?;
+        let page = exchange.watch(visit.caller, pin!(response_to(&id, &mut response))).await?;
         let page = Message::parse(&page).or(Err(UNREADABLE))?;
         let tools = page.field("tools").filter(|_| page.role == Role::Result);
         if tools.is_none() && knows_no_list(&page) && !visit.engine.has_pins(visit.name())? {

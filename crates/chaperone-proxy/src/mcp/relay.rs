@@ -1,6 +1,7 @@
 //! A server's answer on its way to the agent, as JSON or as a stream, one screened message at a time.
 
 use std::borrow::Cow;
+use std::pin::pin;
 
 use bytes::Bytes;
 use chaperone_engine::Handle;
@@ -61,7 +62,7 @@ impl<'a> Relay<'a> {
     }
 
     async fn whole(mut self, head: Parts, response: &mut Response) -> Result<(), Failure> {
-        let body = self.exchange.watch(self.screen.visit.caller, response.whole()).await?;
+        let body = self.exchange.watch(self.screen.visit.caller, pin!(response.whole())).await?;
         self.note_answer();
         let must_answer = head.status.is_success() && self.screen.request_id().is_some();
         let screened = match self.screen.message(&body, must_answer).await? {
@@ -86,7 +87,8 @@ impl<'a> Relay<'a> {
         let mut endings = visit.mcp.endings.subscribe();
         let mut can_resume = false;
         loop {
-            let next = self.exchange.watch(visit.caller, response.next_event());
+            let next =
+                async { self.exchange.watch(visit.caller, pin!(response.next_event())).await };
             let event = tokio::select! {
                 event = next => event,
                 _ = endings.changed(), if is_standing => return self.end_subscription().await,

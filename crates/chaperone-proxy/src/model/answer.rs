@@ -1,5 +1,7 @@
 //! A provider's answer: what is checked in it, what it costs, and how it ends for the agent.
 
+use std::pin::pin;
+
 use bytes::Bytes;
 use chaperone_call::Spend;
 use chaperone_engine::{Caller, Engine, Outcome, Permit};
@@ -104,7 +106,8 @@ impl<'a> Allowed<'a> {
         let read = async { Ok(read_answer(self.route.api, &decoded, meter, self.rules()).await?) };
         // A proposed call may wait for a person, and no longer than the agent does.
         let checks = self.caller.agent.check_functions;
-        let edited = if checks { exchange.watch(self.caller, read).await? } else { read.await? };
+        let edited =
+            if checks { exchange.watch(self.caller, pin!(read)).await? } else { read.await? };
         if edited.is_some() {
             head.headers.remove(CONTENT_ENCODING);
         }

@@ -1,5 +1,6 @@
 //! A model's stream on its way to the agent.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use chaperone_call::Spend;
@@ -92,7 +93,7 @@ impl Pump<'_, '_> {
         allowed.tell_budget(&mut head.headers, None);
         exchange.begin(head).await?;
         loop {
-            exchange.watch(allowed.caller, self.step()).await?;
+            exchange.watch(allowed.caller, pin!(self.step())).await?;
             if self.is_over || self.stream.meter().closed {
                 return Ok(());
             }

@@ -72,9 +72,7 @@ impl Cache {
         let mut hasher = blake3::Hasher::new();
         hasher.update(&(agent.len() as u64).to_le_bytes());
         hasher.update(agent.as_bytes()).update(id.as_bytes());
-        let mut key = Key::default();
-        hasher.finalize_xof().fill(&mut key);
-        self.slot_at(agent, key)
+        self.slot_at(agent, hasher.finalize().as_bytes().first_chunk().copied().unwrap_or_default())
     }
 
     pub(super) fn slot_at(&self, agent: &str, key: Key) -> Arc<Slot> {

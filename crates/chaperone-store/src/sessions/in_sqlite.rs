@@ -41,7 +41,9 @@ pub(super) struct Change {
 
 impl Change {
     pub fn head(&self) -> Vec<u8> {
-        let mut head = self.key.to_vec();
+        // With room for the notes of a small call.
+        let mut head = Vec::with_capacity(512);
+        head.extend(self.key);
         put_u64(&mut head, self.until.0);
         head.push(self.replaces.into());
         head
