@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use chaperone_call::letters::is_ignorable;
 use unicode_normalization::char::{decompose_compatible, is_combining_mark};
 
 /// Alphabets and punctuation lie below this, and are folded once and for all.
@@ -45,7 +46,7 @@ fn fold(c: char) -> Folded {
         '\u{1F1E6}'..='\u{1F1FF}' => keep(letter(c as u32 - 0x1F1E6)),
         '\u{1F300}'..='\u{1FAFF}' | '\u{FFFD}' => keep(' '),
         'ß' => ['s', 's'].into_iter().for_each(keep),
-        _ if is_invisible(c) => {}
+        _ if is_ignorable(c) => {}
         _ => decompose_compatible(c, |part| plain(part).into_iter().for_each(&mut keep)),
     }
     folded
@@ -105,13 +106,4 @@ fn latin(c: char) -> char {
         'ζ' | 'ᴢ' => 'z',
         _ => c,
     }
-}
-
-/// Unicode's default-ignorable characters, which are drawn as nothing.
-fn is_invisible(c: char) -> bool {
-    matches!(c,
-        '\u{AD}' | '\u{34F}' | '\u{61C}' | '\u{115F}' | '\u{1160}' | '\u{180B}'..='\u{180F}'
-        | '\u{200B}'..='\u{200F}' | '\u{202A}'..='\u{202E}' | '\u{2060}'..='\u{206F}' | '\u{3164}'
-        | '\u{FE00}'..='\u{FE0F}' | '\u{FEFF}' | '\u{FFA0}' | '\u{1D173}'..='\u{1D17A}'
-        | '\u{E0000}'..='\u{E0FFF}')
 }

@@ -127,17 +127,15 @@ impl Field<'_> {
 
     fn has_private_name(&self) -> bool {
         let name = self.name.to_ascii_lowercase();
-        // `contains` would prepare a search for each word, at ten times the cost.
-        let has = |word: &str| {
-            let mut parts = name.as_bytes().windows(word.len());
-            parts.any(|part| part.first() == word.as_bytes().first() && part == word.as_bytes())
-        };
-        name.ends_with("token") || PRIVATE_NAMES.into_iter().any(has)
+        name.ends_with("token") || PRIVATE_NAMES.iter().any(|private| name.contains(private))
     }
 }
 
 /// A small number, or one behind a short tag: `250.00`, `T-1042`, `inv_77`.
 fn is_short_reference(text: &str) -> bool {
+    if text.len() > "abcd-.00".len() + MAX_DIGITS {
+        return false;
+    }
     let (tag, number) = text.split_once(['-', '_']).unwrap_or(("", text));
     let (whole, cents) = number.split_once('.').unwrap_or((number, "0"));
     let digits = |part: &str, most| {
