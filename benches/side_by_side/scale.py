@@ -1,6 +1,7 @@
 """What a call costs when one thing at a time is ten times larger, or served by two threads."""
 
 import json
+import re
 import subprocess
 import time
 from dataclasses import replace
@@ -32,12 +33,20 @@ def with_policy_of(count: int) -> Workload:
     return replace(REST_ORIGINS, policy=policy)
 
 
+def with_wildcards(count: int) -> Workload:
+    """The same, but each of the other agents may use every operation."""
+    workload = with_policy_of(count)
+    policy = re.sub(r"allow: \[api\.item\d+\]}", "allow: [api.*]}", workload.policy)
+    return replace(workload, policy=policy)
+
+
 CASES = {
     "as usual, with 10 agents and operations": with_policy_of(10),
     "a body of 10 KB": with_note(10_000),
     "a body of 100 KB": replace(with_note(100_000), calls_per_session=10),
     "1,000 agents and operations": with_policy_of(1000),
     "10,000 agents and operations": with_policy_of(10_000),
+    "the same, each granted all by a wildcard": with_wildcards(10_000),
     "ten times the sessions": replace(REST_ORIGINS, calls_per_session=10),
     "ten times a session's history": replace(REST_ORIGINS, calls_per_session=1000),
 }

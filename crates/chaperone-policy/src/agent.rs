@@ -148,7 +148,7 @@ impl Agent {
         self.grant_lists().flat_map(Grants::iter)
     }
 
-    fn grant_lists(&self) -> impl Iterator<Item = &Grants> {
+    pub(crate) fn grant_lists(&self) -> impl Iterator<Item = &Grants> {
         std::iter::once(&self.own_grants).chain(self.role_grants.iter().map(Arc::as_ref))
     }
 

@@ -125,7 +125,11 @@ impl Idle<'_> {
     fn globs(&mut self, globs: &[Glob], source: &RuleSource) {
         let config = self.config;
         for glob in globs {
-            if config.covered_by(glob).is_empty() && !config.reaches_unlisted(glob) {
+            let is_described = match glob.has_wildcard() {
+                true => config.policy.operations().any(|operation| glob.matches(&operation.name)),
+                false => config.policy.operations.contains_key(glob.start()),
+            };
+            if !is_described && !config.reaches_unlisted(glob) {
                 let names = config.policy.operations().map(|operation| operation.name.as_str());
                 let fix = suggest(&glob.to_string(), names);
                 self.add(source, format!("`{glob}` matches no operation; {fix}"));
