@@ -119,6 +119,7 @@ components:
         roles: *texts
         grants: {type: array, items: {type: object, properties: {operation: *text, guarded: *texts, source: *rule}}}
         operations: *texts
+        truncated: *flag
         rates: *texts
         written_keys: {type: array, items: {type: object, properties: {source: *rule, expires_at: *maybeTime}}}
         budgets: {type: array, items: {type: object, properties: {unit: {enum: [tokens, usd]}, limit: *text, used: *text, window: *text}}}

@@ -94,6 +94,17 @@ def test_the_overview_and_the_agents_add_up_the_calls(proxy):
     assert len(intern["written_keys"]) == 1
 
 
+def test_a_list_of_many_agents_with_many_operations_is_cut_short_and_says_so(chaperone):
+    operations = "".join(f"  api.read{n}: {{match: GET /{n}}}\n" for n in range(300))
+    agents = "".join(f"  wide{n}: {{allow: [api.*]}}\n" for n in range(399))
+    proxy = chaperone(
+        f"operations:\n{operations}agents:\n  narrow: {{allow: [api.read7]}}\n{agents}"
+    )
+    narrow, wide = read(proxy, "/admin/agents")["agents"][:2]
+    assert (narrow["operations"], narrow["truncated"]) == (["api.read7"], False)
+    assert (len(wide["operations"]), wide["truncated"]) == (250, True)
+
+
 def test_the_policy_in_force_is_shown_without_secrets_beside_a_failed_reload(proxy):
     plain = "  old: {keys: [plain-key-1], webhook: {url: 'http://127.0.0.1/h00k', secret: hush}}"
     proxy.write_policy(f"{POLICY}{plain}  # was plain-key-0\n")

@@ -14,6 +14,9 @@ use crate::Admin;
 use crate::error::Answer;
 use crate::input::{Change, Id, Why};
 
+/// The grants, and the operations, that a list shows of all agents together.
+const MAX_LISTED: usize = 100_000;
+
 pub(super) fn routes() -> Routes {
     let all = || Id(ALL_AGENTS.into());
     Routes::new()
@@ -36,12 +39,13 @@ async fn list(State(admin): State<Arc<Admin>>) -> Answer {
     let written = config.policy.agents().map(|agent| (agent.clone(), None));
     let mut agents: Vec<_> = written.chain(made).collect();
     agents.sort_by(|(one, _), (other, _)| one.id.cmp(&other.id));
-    let mut shown = Vec::new();
+    let mut names: Vec<_> = config.policy.operations().map(|operation| &operation.name).collect();
+    names.sort();
+    let (mut shown, most) = (Vec::new(), (MAX_LISTED / agents.len().max(1)).max(10));
     for (agent, user) in agents {
         let freeze = freeze_of(&agent.id).or_else(|| freeze_of(ALL_AGENTS));
-        let names = config.policy.operations().map(|operation| &operation.name);
-        let mut operations: Vec<_> = names.filter(|name| agent.may_use(name)).collect();
-        operations.sort();
+        let mut usable = names.iter().filter(|name| agent.may_use(name));
+        let operations: Vec<_> = usable.by_ref().take(most).collect();
         let keys = agent.written_keys().map(|(at, end)| json!({"source": at, "expires_at": end}));
         let keys: Vec<_> = keys.collect();
         let budgets = engine.budgets(&agent).await?;
@@ -51,8 +55,9 @@ async fn list(State(admin): State<Arc<Admin>>) -> Answer {
             "source": user.is_none().then_some(&agent.source),
             "user": user,
             "roles": user.map_or(agent.roles(), |user| &user.roles),
-            "grants": agent.grants().map(grant).collect::<Vec<_>>(),
+            "grants": agent.grants().take(most).map(grant).collect::<Vec<_>>(),
             "operations": operations,
+            "truncated": usable.next().is_some() || agent.grants().nth(most).is_some(),
             "rates": agent.rate.iter().map(ToString::to_string).collect::<Vec<_>>(),
             "written_keys": keys,
             "budgets": budgets,
