@@ -209,3 +209,12 @@ def test_the_files_of_version_1_open(chaperone, backend):
     proxy.stop()
     shutil.copy(proxy.write("newer", '{"v":2}\n'), proxy.data / "audit/checkpoints.ndjson")
     assert "upgrade Chaperone" in proxy.cli("audit", "verify").output
+
+
+def test_a_backup_of_an_empty_data_dir_restores(chaperone, tmp_path):
+    proxy, file = chaperone(POLICY, start=False), tmp_path / "backup.tar"
+    proxy.data.mkdir()
+    run(proxy, "backup", file)
+    shutil.rmtree(proxy.data)
+    run(proxy, "restore", file)
+    assert proxy.start().admin("GET", "/health").status_code == 200

@@ -82,7 +82,9 @@ impl Args {
         let unpacked = tempfile::Builder::new().prefix(".restoring-").tempdir_in(data_dir)?;
         let manifest = self.read(Some(unpacked.path()))?;
         let rosters = roster::restore(unpacked.path(), &settings, self.merge_roster).await?;
-        for entry in fs::read_dir(unpacked.path().join(DATA)).context("it holds no data_dir")? {
+        // A backup of an empty `data_dir` has no such folder.
+        fs::create_dir_all(unpacked.path().join(DATA))?;
+        for entry in fs::read_dir(unpacked.path().join(DATA))? {
             let entry = entry?;
             if entry.file_name() != LOCK {
                 fs::rename(entry.path(), data_dir.join(entry.file_name()))?;
