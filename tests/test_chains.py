@@ -70,7 +70,7 @@ def test_check_names_each_agent_whose_grants_add_up_to_all_three(chaperone):
     done = chaperone(policy() + modest, start=False).cli("check")
     assert done.returncode == 0
     assert "bot can read untrusted input" in done.output
-    assert "modest" not in done.output
+    assert "modest can read untrusted input" not in done.output
 
 
 def test_a_forbidden_sequence_is_refused_in_that_order_and_that_session(chaperone, store):

@@ -20,7 +20,9 @@ PUBLIC_DATA = "a benchmark, on public data that is not in the repository"
 
 # Each with its reason.
 NOT_RUN = {
-    Clue("README.md", "deploy/quickstart"): "a build of its own, and the script that runs this test",
+    Clue(
+        "README.md", "deploy/quickstart"
+    ): "a build of its own, and the script that runs this test",
     Clue("admin-api.md", "new WebSocket"): "a line of a web page, as the dashboard has it",
     Clue("deploy.md", "cargo install"): INSTALLS,
     Clue("deploy.md", "sudo apt install"): INSTALLS,

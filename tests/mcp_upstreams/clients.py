@@ -26,7 +26,11 @@ async def connect(proxy, revision, agent="bot", prompt=None, mode=None, **option
     async with httpx2.AsyncClient(headers=headers, trust_env=False, timeout=60) as http:
         transport = streamable_http_client(f"{proxy.url}/tools", http_client=http)
         # The package has no setting for the revision that its handshake offers.
-        with patch("mcp.client.session.LATEST_HANDSHAKE_VERSION", offered):
+        with (
+            patch("mcp.client.session.LATEST_HANDSHAKE_VERSION", offered),
+            # It takes a server that is slow to start for one of an older revision.
+            patch("mcp.client.session.DISCOVER_TIMEOUT_SECONDS", 60),
+        ):
             async with Client(transport, mode=mode, cache=None, **options) as client:
                 assert client.protocol_version == revision
                 yield client

@@ -43,7 +43,6 @@ impl Reloader {
     }
 
     async fn keep_current(mut self, tenants: Arc<Tenants>, mut hang_ups: watch::Receiver<()>) {
-        hang_ups.mark_unchanged();
         loop {
             let (by, answer) = tokio::select! {
                 Some(request) = self.requests.recv() => (request.by, Some(request.answer)),
