@@ -2,7 +2,7 @@
 
 use chaperone_call::{Refusal, Said, json};
 use chaperone_detect::recall::{Passage, Trusted};
-use chaperone_policy::{Operation, Reads, Sequence};
+use chaperone_policy::{Operation, Sequence};
 use chaperone_store::{Note, Session};
 
 use crate::case::Case;
@@ -18,34 +18,6 @@ pub enum Reading<'a> {
     Text(&'a str),
     /// The agent may be able to read what the proxy cannot, so it exposes the session.
     Unreadable,
-}
-
-/// The three things of which the Rule of Two lets a session do two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Leg {
-    ReadsUntrusted,
-    ReadsSensitive,
-    Acts,
-}
-
-impl Leg {
-    pub const ALL: [Self; 3] = [Self::ReadsUntrusted, Self::ReadsSensitive, Self::Acts];
-
-    pub fn of(case: &Case<'_>) -> impl Iterator<Item = Self> {
-        Self::ALL.into_iter().filter(|leg| match leg {
-            Self::ReadsUntrusted => case.operation.reads.contains(&Reads::Untrusted),
-            Self::ReadsSensitive => case.operation.reads.contains(&Reads::Sensitive),
-            Self::Acts => case.acts(),
-        })
-    }
-
-    pub fn mark(self) -> &'static str {
-        match self {
-            Self::ReadsUntrusted => "untrusted",
-            Self::ReadsSensitive => "sensitive",
-            Self::Acts => "acted",
-        }
-    }
 }
 
 pub(crate) fn sequence_mark(sequence: &Sequence) -> String {

@@ -1,13 +1,15 @@
 //! `approval`: a person has said yes to this very call, if any rule asks for one.
 
+mod rule_of_two;
+
 use std::time::Duration;
 
 use chaperone_call::{Control, Refusal};
 use chaperone_policy::{Condition, Rate, Span};
 
+pub(crate) use self::rule_of_two::mark_legs;
 use crate::case::Case;
 use crate::claims::{Claims, Entry, Unit};
-use crate::memory::Leg;
 use crate::{Approval, ApprovalStatus, Engine};
 
 /// The answer may be given on another node, so the store is asked.
@@ -25,7 +27,7 @@ pub(crate) async fn check(
 pub(crate) async fn find_holds(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
     own_rule(case);
     if case.caller.agent.rule_of_two {
-        rule_of_two(engine, case).await?;
+        rule_of_two::check(engine, case).await?;
     }
     Ok(())
 }
@@ -115,49 +117,6 @@ fn own_rule(case: &mut Case<'_>) {
     };
     let reason = format!("{} needs approval{why}", case.operation.name);
     case.holds.push(Refusal::new(Control::Approval, reason).by_rule(&rule.source));
-}
-
-/// A session that reads untrusted input, reads sensitive data and acts can be made to leak.
-async fn rule_of_two(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
-    let own: Vec<_> = Leg::of(case).collect();
-    if own.is_empty() {
-        return Ok(());
-    }
-    let session = engine.current_session(case.caller).await?;
-    let done = |leg: &Leg| {
-        session.has_mark(leg.mark()) || (*leg != Leg::Acts && session.may_have_forgotten())
-    };
-    let completes = Leg::ALL.iter().all(|leg| own.contains(leg) || done(leg));
-    // Once a person has let a session do all three, it may read on, but each action asks again.
-    if completes && own.iter().any(|leg| *leg == Leg::Acts || !done(leg)) {
-        hold_third_leg(case, session.may_have_forgotten());
-    }
-    Ok(())
-}
-
-/// Marks the session with the call's legs. Calls that were judged together may each have seen only
-/// two, so the store has the last word, and the one that comes third is held after all.
-pub(crate) async fn mark_legs(engine: &Engine, case: &mut Case<'_>) -> Result<(), Refusal> {
-    let own: Vec<_> = Leg::of(case).map(Leg::mark).collect();
-    // `rule_of_two` has opened the session of every call that has a leg.
-    let Some(session) = case.caller.memory.get().filter(|_| !own.is_empty()) else { return Ok(()) };
-    let is_let_through = case.approval_id().is_some() || case.is_shadowed();
-    let never_all: &[&str] = if is_let_through { &[] } else { &Leg::ALL.map(Leg::mark) };
-    if engine.store.mark(session, &own, never_all).await.map_err(crate::engine::store_down)? {
-        return Ok(());
-    }
-    hold_third_leg(case, false);
-    Err(lost_race(engine, case).await)
-}
-
-fn hold_third_leg(case: &mut Case<'_>, is_assumed: bool) {
-    let reason = format!(
-        "with {} this session {} have read untrusted input, read sensitive data and acted \
-         (Rule of Two)",
-        case.operation.shown_name(),
-        if is_assumed { "might, as Redis has lost its past," } else { "would" },
-    );
-    case.holds.push(Refusal::new(Control::Approval, reason).by_rule(&case.caller.agent.source));
 }
 
 /// The call's approval, after waiting for the answer if the policy says to.
