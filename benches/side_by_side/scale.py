@@ -11,6 +11,8 @@ from benches.side_by_side.servers import Bench
 from benches.side_by_side.throughput import load, measure
 from benches.side_by_side.workloads import REST, REST_ORIGINS, Workload, prose
 
+HEADINGS = ["CPU µs/call", "x nginx", "calls/s", "start s", "peak MB"]
+
 
 def with_note(size: int) -> Workload:
     body = json.loads(REST_ORIGINS.body) | {"note": f"Case @CALL@. {prose(size)}"}
@@ -53,7 +55,7 @@ CASES = {
 
 
 def run(bench: Bench) -> None:
-    print(" " * 44 + "".join(f"{h:>13}" for h in ["CPU µs/call", "calls/s", "start s", "peak MB"]))
+    print(" " * 44 + "".join(f"{h:>13}" for h in HEADINGS))
     for number, (name, workload) in enumerate(CASES.items()):
         row(name, bench.within(f"case-{number}"), workload)
     for seconds in [1, 10]:
@@ -61,19 +63,20 @@ def run(bench: Bench) -> None:
 
 
 def threads(bench: Bench) -> None:
-    print(" " * 44 + "".join(f"{h:>13}" for h in ["CPU µs/call", "calls/s", "start s", "peak MB"]))
+    print(" " * 44 + "".join(f"{h:>13}" for h in HEADINGS))
     for count in [1, 2]:
         row(f"threads: {count}", replace(bench.within(f"threads-{count}"), threads=count), REST)
 
 
 def row(name: str, bench: Bench, workload: Workload) -> None:
-    with bench.backend(workload) as backend:
+    with bench.backend(workload) as backend, bench.nginx(backend.port) as nginx:
         began = time.perf_counter()
         with bench.chaperone(backend.port, workload) as chaperone:
             start = time.perf_counter() - began
-            rounds = measure(bench, [chaperone], workload)[chaperone]
+            plain, rounds = measure(bench, [nginx, chaperone], workload).values()
+            cpu_us = median(r.cpu_us for r in rounds)
             print(
-                f"  {name:42}{median(r.cpu_us for r in rounds):13.1f}"
+                f"  {name:42}{cpu_us:13.1f}{cpu_us / median(r.cpu_us for r in plain):13.2f}"
                 f"{median(r.calls_per_second for r in rounds):13,.0f}"
                 f"{start:13.2f}{chaperone.peak_megabytes():13.0f}"
             )
